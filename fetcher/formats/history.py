@@ -1,0 +1,69 @@
+"""A document with its signatures, and a project's history, which is two lists of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fetcher.errors import FormatError
+from fetcher.formats.jsondoc import Fields, Json, dump, expect, from_base64, to_base64
+from fetcher.formats.keys import PublicKey, parse_key
+from fetcher.limits import LIMITS
+
+
+class Envelope(NamedTuple):
+    """Exact bytes, and signatures over them that nobody has checked yet."""
+
+    file: bytes
+    signatures: Mapping[PublicKey, bytes]
+
+
+class History(NamedTuple):
+    signers: tuple[Envelope, ...] = ()
+    revocations: tuple[Envelope, ...] = ()
+
+
+def signature_bytes(text: str) -> bytes:
+    return text.encode(errors="replace")
+
+
+def read_envelope(fields: Fields) -> Envelope:
+    listed = fields.child("signatures")
+    # A key change is signed by the keys of two files.
+    if len(listed.values) > 2 * LIMITS.keys:
+        raise FormatError(f"{listed.where} is over the limit of {2 * LIMITS.keys} signatures")
+    signatures = {
+        parse_key(key, f"a key of {listed.where}"): signature_bytes(expect(text, str, listed.at(key)))
+        for key, text in listed.values.items()
+    }
+    return Envelope(from_base64(fields.required("file", str), fields.at("file")), signatures)
+
+
+def envelope_json(envelope: Envelope) -> Json:
+    signatures = {key.text: text.decode(errors="replace") for key, text in envelope.signatures.items()}
+    return {"file": to_base64(envelope.file), "signatures": dict(sorted(signatures.items()))}
+
+
+def parse_envelope(data: bytes, what: str) -> Envelope:
+    return read_envelope(Fields.load(data, what, LIMITS.document))
+
+
+def write_envelope(envelope: Envelope) -> bytes:
+    return dump(envelope_json(envelope))
+
+
+def read_history(fields: Fields) -> History:
+    if len(fields.required("signers", list)) > LIMITS.signers_files:
+        raise FormatError(f"{fields.where} is too long: over the limit of {LIMITS.signers_files} signers files")
+    return History(*(tuple(map(read_envelope, fields.children(name))) for name in History._fields))
+
+
+def history_json(history: History) -> Json:
+    return {name: [envelope_json(entry) for entry in entries] for name, entries in history._asdict().items()}
+
+
+def parse_history(data: bytes) -> History:
+    history = read_history(Fields.load(data, "the history", LIMITS.history))
+    if not history.signers:
+        raise FormatError("the history holds no signers file")
+    return history

@@ -1,0 +1,56 @@
+"""Every bound on what others can make us read, keep or wait for."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+KIB = 1024
+MIB = 1024 * KIB
+
+
+class Limits(NamedTuple):
+    # Bytes, counted after decompression.
+    signers_file: int = MIB
+    history: int = 32 * MIB
+    index_file: int = 16 * MIB
+    checksums_file: int = 16 * MIB
+    signature: int = 8 * KIB
+    request_body: int = MIB
+    document: int = MIB
+    api_answer: int = 16 * MIB
+    legacy_minisign_file: int = 64 * MIB
+    url: int = 4 * KIB
+    path_segment: int = 255
+
+    # Counts.
+    keys: int = 256
+    signers_files: int = 1024
+    json_nesting: int = 32
+    json_values: int = 3_000_000
+    redirects: int = 20
+    path_depth: int = 32
+    api_pages: int = 50
+    checksums_files: int = 1000
+    endorsements: int = 256
+    uninvited_endorsements: int = 4
+    paths_in_commit: int = 250_000
+
+    # Seconds, and the bytes a second under which a transfer counts as trickling.
+    connect_time: float = 20
+    stall_time: float = 20
+    least_speed: int = 512
+    metadata_time: float = 300
+    retry_after: float = 30
+    request_age: float = 300
+    request_lead: float = 10
+
+
+LIMITS = Limits()
+
+
+def size_text(size: int) -> str:
+    """`8 KiB` for a round size, else the exact number of bytes."""
+    for unit, name in ((MIB, "MiB"), (KIB, "KiB")):
+        if size and size % unit == 0:
+            return f"{size // unit} {name}"
+    return f"{size} bytes"

@@ -1,0 +1,1 @@
+"""The network: one HTTP session, the forges, and reading a mirror."""

@@ -1,0 +1,164 @@
+"""From one trusted signers file, the anchor, to all that can be trusted of a project's history."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fetcher.errors import VerificationError
+from fetcher.formats.documents import Revocation
+from fetcher.formats.history import Envelope, History
+from fetcher.formats.locations import Location
+from fetcher.formats.signers import SignersFile
+from fetcher.trust.tally import Need, count
+from fetcher.trust.transition import check_project, lawful_files
+
+
+class Anchor(NamedTuple):
+    digest: str
+    file: SignersFile | None = None
+
+    @classmethod
+    def of(cls, file: SignersFile) -> Anchor:
+        return cls(file.digest, file)
+
+
+class Memory(NamedTuple):
+    """What a client keeps of a project. It is checked again on each use."""
+
+    anchor: Anchor
+    history: History = History()
+
+
+class Chain(NamedTuple):
+    """Verified. Only `establish` makes one."""
+
+    project: Location
+    files: tuple[SignersFile, ...]
+    """The trusted files, oldest first."""
+    proposed: SignersFile | None
+    """An anchor that is an update still being signed."""
+    revocations: tuple[Revocation, ...]
+    unproven: tuple[Revocation, ...]
+    """Revocations that were served and do not verify."""
+    memory: Memory
+
+
+class OvertakenError(VerificationError):
+    """The remembered anchor was an update being signed, and the project activated another."""
+
+
+def forget_hint(project: Location) -> str:
+    return f"if the maintainers confirm the change, run: asfetch trust forget {project}"
+
+
+def revokers_of(file: SignersFile) -> tuple[Need, ...]:
+    return (Need("the revokers", file.revokers),)
+
+
+def _digests(files: Sequence[SignersFile]) -> list[str]:
+    return [file.digest for file in files]
+
+
+def _position(files: Sequence[SignersFile], anchor: Anchor) -> int | None:
+    """The file that the anchor vouches for: itself or, while it is being signed, the last one."""
+    digests = _digests(files)
+    if anchor.digest in digests:
+        return digests.index(anchor.digest)
+    if anchor.file and digests and anchor.file.previous == digests[-1]:
+        return len(digests) - 1
+    return None
+
+
+def _first_trusted(files: Sequence[SignersFile], position: int) -> int:
+    # Backward only through `previous`: anyone can put a made-up file before a real one.
+    while position and files[position].previous == files[position - 1].digest:
+        position -= 1
+    return position
+
+
+def _served_is_newer(project: Location, kept: list[SignersFile], served: list[SignersFile], anchor: Anchor) -> bool:
+    ours, theirs = _digests(kept), _digests(served)
+    # What precedes the trusted files proves nothing, so a made-up start cannot lock honest mirrors out.
+    start = _first_trusted(kept, _position(kept, anchor) or 0)
+    if start and ours[start] in theirs:
+        ours, theirs = ours[start:], theirs[theirs.index(ours[start]) :]
+    if any(one != other for one, other in zip(ours, theirs, strict=False)):
+        raise VerificationError(
+            f"the mirror serves a different history of {project} than the one remembered", forget_hint(project)
+        )
+    return len(theirs) > len(ours)
+
+
+def _longest(
+    project: Location, served: History | None, memory: Memory | None
+) -> tuple[tuple[Envelope, ...], list[SignersFile]]:
+    """The served history, unless the mirror is stale: then the remembered one."""
+    kept = memory.history.signers if memory else ()
+    try:
+        kept_files = lawful_files(project, kept)
+    except VerificationError as error:
+        raise VerificationError(f"the trust store is damaged: {error}", forget_hint(project)) from None
+    if served is not None and served.signers != kept:
+        files = lawful_files(project, served.signers)
+        if memory is None or _served_is_newer(project, kept_files, files, memory.anchor):
+            return served.signers, files
+    return kept, kept_files
+
+
+def _without_history(files: list[SignersFile], anchor: Anchor, remembered: Anchor) -> list[SignersFile]:
+    """With no history on the mirror, the anchor and what is remembered are all of it."""
+    if anchor.file and files and anchor.digest not in _digests(files) and anchor != remembered:
+        return [*files, anchor.file] if anchor.file.previous == files[-1].digest else files
+    if files or anchor.file is None:
+        return files
+    if remembered.file and anchor.file.previous == remembered.digest:
+        return [remembered.file, anchor.file]
+    return [anchor.file]
+
+
+def _check_remembered(project: Location, files: list[SignersFile], remembered: Anchor, anchor: Anchor) -> None:
+    if _position(files, remembered) is not None:
+        return
+    message = f"the history of {project} lacks the remembered signers file {remembered.digest}"
+    if not remembered.file or remembered.file.previous not in _digests(files):
+        raise VerificationError(message, forget_hint(project))
+    if anchor.digest == remembered.digest:
+        raise OvertakenError(message, forget_hint(project))
+
+
+def establish(project: Location, anchor: Anchor, served: History | None, memory: Memory | None) -> Chain:
+    """Judge what a mirror served (None: it has no history) by the anchor and by what is remembered."""
+    remembered = memory.anchor if memory else anchor
+    entries, files = _longest(project, served, memory)
+    if served is None:
+        files = _without_history(files, anchor, remembered)
+    if memory:
+        _check_remembered(project, files, remembered, anchor)
+    position = _position(files, anchor)
+    if position is None:
+        raise VerificationError(
+            f"the trust anchor {anchor.digest} is not in the history of {project}",
+            "the mirror is stale or dishonest, or the anchor is not this project's signers file",
+        )
+    trusted = tuple(files[_first_trusted(files, position) :])
+    updates = (a.file for a in (anchor, remembered) if a.file and a.file.previous == files[-1].digest)
+    proposed = next(updates, None)
+    authorities = (*trusted, *filter(None, [proposed]))
+    for file in authorities:
+        check_project(file, project)
+
+    # Remembered revocations stay even when today's anchor cannot prove them: tomorrow's may.
+    kept = {entry.file: entry for entry in (memory.history.revocations if memory else ())}
+    proven, unproven = {}, []
+    for entry in (*kept.values(), *(served.revocations if served else ())):
+        if entry.file in proven:
+            continue
+        revocation = Revocation.parse(entry.file)
+        if any(count(revokers_of(file), entry).complete for file in reversed(authorities)):
+            proven[entry.file], kept[entry.file] = revocation, entry
+        else:
+            unproven.append(revocation)
+
+    to_keep = Memory(Anchor.of(proposed or files[position]), History(entries, tuple(kept.values())))
+    return Chain(project, trusted, proposed, tuple(proven.values()), tuple(unproven), to_keep)
