@@ -28,6 +28,7 @@ class Limits(NamedTuple):
     json_nesting: int = 32
     json_values: int = 3_000_000
     redirects: int = 20
+    mirrors: int = 16
     path_depth: int = 32
     api_pages: int = 50
     checksums_files: int = 1000

@@ -61,6 +61,12 @@ def is_checksums_name(name: str) -> bool:
     return _LISTING.search(name) is not None and _NOT_A_LISTING.search(name) is None
 
 
+def sidecar_of(name: str) -> str:
+    """`tool.zip` for `tool.zip.sha256`; empty for a checksums file that is about no one file."""
+    match = _SIDECAR.fullmatch(name)
+    return match["name"] if match else ""
+
+
 def _algorithm(label: str) -> str:
     label = label.lower()
     return re.sub(r"^sha[-_]?(?:2[-_])?(1|256|512)$", r"sha\1", label)
@@ -77,8 +83,7 @@ class _Reader:
         self.algo = ""
         self.held: tuple[str, str] | None = None
         self.hashes_of_name: set[int] = set()
-        sidecar = _SIDECAR.fullmatch(source)
-        self.sidecar_name = sidecar["name"] if sidecar else ""
+        self.sidecar_name = sidecar_of(source)
         # BLAKE2 and SHA-3 hashes are as long as SHA-2's: only the file's name tells them apart.
         other = _OTHER_ALGORITHM.search(source[len(self.sidecar_name) :])
         self.file_algo = other[0] if other else ""

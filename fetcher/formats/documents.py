@@ -45,7 +45,7 @@ def type_of(data: bytes) -> str:
 def _open(data: bytes, kind: str) -> Fields:
     fields = Fields.load(data, f"the {kind}", LIMITS.document)
     if fields.values.get("type") != kind:
-        raise FormatError(f"the {kind} lacks \"type\": \"{kind}\"")
+        raise FormatError(f'the {kind} lacks "type": "{kind}"')
     return fields
 
 

@@ -125,8 +125,7 @@ def parse_signers(data: bytes, what: str = "the signers file") -> SignersFile:
 
 def group_json(group: Group) -> Json:
     signers = [
-        {"format": "minisign", "pubkey": key.text, **({"name": key.name} if key.name else {})}
-        for key in group.keys
+        {"format": "minisign", "pubkey": key.text, **({"name": key.name} if key.name else {})} for key in group.keys
     ]
     files = {"files": list(group.files)} if group.files else {}
     return {"threshold": {"signatures_required": group.threshold}, "signers": signers, **files}

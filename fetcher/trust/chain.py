@@ -85,7 +85,8 @@ def _served_is_newer(project: Location, kept: list[SignersFile], served: list[Si
         ours, theirs = ours[start:], theirs[theirs.index(ours[start]) :]
     if any(one != other for one, other in zip(ours, theirs, strict=False)):
         raise VerificationError(
-            f"the mirror serves a different history of {project} than the one remembered", forget_hint(project)
+            f"the mirror serves a different history of {project} than the one remembered",
+            forget_hint(project),
         )
     return len(theirs) > len(ours)
 

@@ -60,18 +60,20 @@ def release_needs(snapshot: SignersFile, names: Collection[str]) -> tuple[Need, 
     return (Need("the signers", snapshot.signers), *extra)
 
 
-def require(tally: Tally, what: str, state: str = "signed") -> None:
+def require(tally: Tally, what: str, state: str = "signed", cause: str = "") -> None:
     if tally.complete:
         return
     if tally.invalid:
         raise VerificationError(
-            f"{what} has a bad signature: only {tally.summary} are valid",
+            f"{what} has a bad signature: only {tally.summary} are valid" + (cause and f" ({cause})"),
             "nothing was downloaded; the mirror's files are not the ones that were signed",
             tally.lines,
         )
     who = "another maintainer has signed" if state == "signed" else "the endorsers have signed"
     raise NotSignedError(
-        f"{what} is not {state} yet: {tally.summary}", f"nothing was downloaded; try again once {who}", tally.lines
+        f"{what} is not {state} yet: {tally.summary}",
+        f"nothing was downloaded; try again once {who}",
+        tally.lines,
     )
 
 
@@ -94,7 +96,9 @@ def check_seal(chain: Chain, snapshot: SignersFile, index: Index) -> list[str]:
             else "keys that were removed may have signed it",
         )
     if successor.sealed is None:
-        return ["the release's signers were replaced by a file with no `sealed` list: removed keys could have signed it"]
+        return [
+            "the release's signers were replaced by a file with no `sealed` list: removed keys could have signed it"
+        ]
     return []
 
 

@@ -38,9 +38,7 @@ def check_successor(project: Location, earlier: Sequence[SignersFile], new: Sign
         raise VerificationError(f"the signers file {new.digest} would appear twice in the history")
     last = earlier[-1].digest if earlier else None
     if new.previous not in (None, last):
-        raise VerificationError(
-            f"the signers file names {new.previous} as previous, but follows {last or 'no file'}"
-        )
+        raise VerificationError(f"the signers file names {new.previous} as previous, but follows {last or 'no file'}")
 
 
 def lawful_files(project: Location, entries: Sequence[Envelope]) -> list[SignersFile]:

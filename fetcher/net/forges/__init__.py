@@ -1,0 +1,38 @@
+"""Where each kind of host keeps a project's signers file and its releases."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fetcher.formats.locations import Location
+from fetcher.net.forges.forgejo import Forgejo
+from fetcher.net.forges.github import GITHUB, GITHUB_RAW, GitHub
+from fetcher.net.forges.gitlab import GitLab
+from fetcher.net.forges.plain import Forge
+from fetcher.net.session import Session
+
+KINDS: dict[str, type[Forge]] = {"github": GitHub, "gitlab": GitLab, "forgejo": Forgejo, "plain": Forge}
+
+
+class ForgeSetting(NamedTuple):
+    kind: str
+    token_variables: tuple[str, ...] = ()
+
+
+PUBLIC_FORGES = {
+    GITHUB: ForgeSetting("github", ("GITHUB_TOKEN", "GH_TOKEN")),
+    Location("https", "gitlab.com", 443): ForgeSetting("gitlab", ("GITLAB_TOKEN",)),
+    Location("https", "codeberg.org", 443): ForgeSetting("forgejo", ("CODEBERG_TOKEN",)),
+}
+# Where the public forges keep their APIs and files.
+FORGE_SERVICES = (
+    GITHUB_RAW,
+    *(Location("https", f"{name}.githubusercontent.com", 443) for name in ("objects", "release-assets")),
+    Location("https", "api.github.com", 443),
+)
+
+
+def forge_for(place: Location, configured: Mapping[Location, ForgeSetting], session: Session) -> Forge:
+    setting = configured.get(place.root) or PUBLIC_FORGES.get(place.root) or ForgeSetting("plain")
+    return KINDS[setting.kind](place.root, session, setting.token_variables)

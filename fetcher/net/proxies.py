@@ -1,0 +1,42 @@
+"""Which proxy, if any, a request goes through. The rules are curl's."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+from collections.abc import Mapping
+
+from fetcher.formats.locations import Location
+from fetcher.net.settings import Settings
+
+
+def _matches(entry: str, site: Location) -> bool:
+    with_port = re.fullmatch(r"(\[.*\]|[^:]*):(\d{1,5})", entry)
+    if with_port:
+        return int(with_port[2]) == site.port and _matches(with_port[1], site)
+    try:
+        address = ipaddress.ip_address(site.host)
+    except ValueError:
+        domain = entry.lstrip("*").strip(".")
+        return site.host == domain or site.host.endswith("." + domain)
+    try:
+        return address in ipaddress.ip_network(re.sub(r"[\[\]]", "", entry), strict=False)
+    except ValueError:
+        return False
+
+
+def bypasses(no_proxy: str, site: Location) -> bool:
+    """Whether a NO_PROXY list of names, addresses and ranges, each with an optional port, holds the site."""
+    entries = no_proxy.lower().replace(",", " ").split()
+    return "*" in entries or any(_matches(entry, site) for entry in entries)
+
+
+def proxy_for(site: Location, settings: Settings, environment: Mapping[str, str]) -> str | None:
+    """`environment` is what `urllib.request.getproxies` gives."""
+    proxy = settings.proxy
+    if proxy is None:
+        proxy = environment.get(site.scheme) or environment.get("all")
+    no_proxy = environment.get("no", "") if settings.no_proxy is None else settings.no_proxy
+    if not proxy or bypasses(no_proxy, site):
+        return None
+    return proxy if "://" in proxy else f"http://{proxy}"

@@ -1,0 +1,219 @@
+"""One HTTP session: redirects, credentials, statuses and bounded reads."""
+
+from __future__ import annotations
+
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import NamedTuple, TypeVar
+
+import httpx
+
+from fetcher.errors import FormatError, NetworkError, UsageError
+from fetcher.formats.locations import redacted, shown, site_of
+from fetcher.formats.text import too_large
+from fetcher.limits import KIB, LIMITS, MIB
+from fetcher.net.credentials import Headers, login_in
+from fetcher.net.pace import Pace, StatusError
+from fetcher.net.settings import Settings
+from fetcher.net.streams import Stream, current_pace
+from fetcher.net.transport import Transport
+
+T = TypeVar("T")
+
+ABSENT = (404, 410)
+_REDIRECTS = (301, 302, 303, 307, 308)
+# A body this long is read straight from the socket, which costs the connection's reuse.
+_BULK = 8 * MIB
+_CHUNK = 256 * KIB
+
+
+class Request(NamedTuple):
+    url: str
+    credentials: Headers = ()
+    """Sent until a redirect leaves the URL's site, and never again."""
+    headers: Headers = ()
+    method: str = "GET"
+    body: bytes = b""
+    follow: bool = True
+    guard: Callable[[str], None] | None = None
+    """Sees each redirect's target, and may raise."""
+
+
+class Reply:
+    """A response whose body is still to be read."""
+
+    def __init__(self, url: str, response: httpx.Response, pace: Pace) -> None:
+        self.url = url
+        self.status = response.status_code
+        self.headers = response.headers
+        self._response = response
+        self._pace = pace
+
+    @property
+    def length(self) -> int | None:
+        declared = self.headers.get("content-length", "")
+        return int(declared) if declared.isdecimal() and "transfer-encoding" not in self.headers else None
+
+    @property
+    def next_page(self) -> str | None:
+        return self._response.links.get("next", {}).get("url")
+
+    @property
+    def redirect(self) -> str | None:
+        if self.status not in _REDIRECTS or "location" not in self.headers:
+            return None
+        try:
+            target = redacted(str(httpx.URL(self.url).join(self.headers["location"])))
+            site_of(target)
+        except (httpx.InvalidURL, ValueError, FormatError):
+            raise NetworkError(f"{shown(self.url)} redirects to an address that is not HTTP") from None
+        return target
+
+    def _retry_after(self) -> float | None:
+        from email.utils import parsedate_to_datetime
+
+        value = self.headers.get("retry-after", "")
+        try:
+            return float(value) if value.isdecimal() else max(0, parsedate_to_datetime(value).timestamp() - time.time())
+        except (ValueError, OverflowError):
+            return None
+
+    def check(self) -> None:
+        """Raise unless the status is a success."""
+        if 200 <= self.status < 300:
+            return
+        wait = self._retry_after() if self.status in (403, 429, 503) else None
+        message, hint = f"HTTP {self.status} {httpx.codes.get_reason_phrase(self.status)}".strip(), ""
+        limited = self.headers.get("x-ratelimit-remaining") == "0" or wait is not None
+        if self.status == 429 or (self.status == 403 and limited):
+            message += " (rate limit reached)"
+            hint = "try again later" if wait is None else f"try again in {wait:.0f} seconds"
+            hint += "; GITHUB_TOKEN raises the limit" * ("x-github-request-id" in self.headers)
+        self.discard()
+        raise StatusError(f"{shown(self.url)}: {message}", hint, self.status, wait)
+
+    def discard(self) -> None:
+        """Read a short body that nobody wants, so that its connection can be reused."""
+        if self.length is not None and self.length <= 64 * KIB and not self._response.is_stream_consumed:
+            try:
+                for _ in self.chunks():
+                    pass
+            except NetworkError:
+                pass
+
+    def chunks(self) -> Iterator[bytes | memoryview]:
+        """The body as sent, whatever its Content-Encoding. A chunk is valid until the next is taken."""
+        bulk = self.status in (200, 206) and (self.length or 0) >= _BULK and self._response.request.method == "GET"
+        for chunk in self._bulk_chunks(self.length or 0) if bulk else self._response.iter_raw():
+            yield chunk
+            self._pace.advance(len(chunk))
+
+    def _bulk_chunks(self, left: int) -> Iterator[memoryview]:
+        stream: Stream = self._response.extensions["network_stream"]
+        buffer = memoryview(bytearray(_CHUNK))
+        while left:
+            size = stream.read_into(buffer[:left])
+            if not size:
+                raise NetworkError("the connection was cut before the answer was whole", fault="cut")
+            left -= size
+            yield buffer[:size]
+
+    def read(self, what: str, limit: int) -> bytes:
+        """The whole body, inflated if need be. The limit holds on the wire and after inflating."""
+        encoding = self.headers.get("content-encoding", "identity").lower()
+        if encoding not in ("identity", "gzip", "x-gzip", "deflate"):
+            raise NetworkError(f"{what} came in the encoding {encoding[:40]}, which was not asked for")
+        inflater = None if encoding == "identity" else zlib.decompressobj(zlib.MAX_WBITS | 32)
+        data, sent = bytearray(), 0
+        if (self.length or 0) > limit:
+            raise too_large(what, limit)
+        for chunk in self.chunks():
+            sent += len(chunk)
+            try:
+                data += inflater.decompress(chunk, limit + 1 - len(data)) if inflater else chunk
+            except zlib.error:
+                raise FormatError(f"{what} is not valid {encoding} data") from None
+            if max(sent, len(data)) > limit:
+                raise too_large(what, limit)
+        return bytes(data)
+
+
+class Session:
+    """Safe to share between threads. It keeps no cookies."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._transport = Transport(settings)
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def is_private(self, url: str) -> bool:
+        """Whether the network cannot alter this address's answers: HTTPS, or never off this machine."""
+        site = site_of(url)
+        if site.scheme == "https":
+            return True
+        proxy = self._transport.proxy_for(site)
+        return site.is_loopback and (proxy is None or site_of(proxy).is_loopback)
+
+    def _send(self, request: Request, url: str, credentials: Headers) -> httpx.Response:
+        if self.settings.guard:
+            self.settings.guard(url)
+        headers = httpx.Headers({"Accept": "*/*"}, encoding="utf-8")
+        headers["User-Agent"] = self.settings.user_agent
+        for layer in (credentials, (("Accept-Encoding", "identity"),), request.headers):
+            headers.update(httpx.Headers([(n.encode(), v.encode(errors="surrogateescape")) for n, v in layer]))
+        try:
+            sent = httpx.Request(request.method, url, headers=headers, content=request.body or None)
+        except (httpx.InvalidURL, UnicodeError) as error:
+            raise UsageError(f"{shown(url)} is not a usable URL: {error}") from None
+        response = self._transport.handle_request(sent)
+        response.request = sent
+        return response
+
+    @contextmanager
+    def open(self, request: Request, pace: Pace | None = None) -> Iterator[Reply]:
+        """Send a request once and follow its redirects. The status is the caller's to judge."""
+        pace = pace or Pace(self.settings)
+        current_pace.set(pace)
+        url, credentials = redacted(request.url), request.credentials or login_in(request.url)
+        most = min(self.settings.max_redirects, LIMITS.redirects)
+        for _ in range(most + 1):
+            with closing(self._send(request, url, credentials)) as response:
+                reply = Reply(url, response, pace)
+                target = reply.redirect if request.follow else None
+                if target is None:
+                    yield reply
+                    return
+                reply.discard()
+            if request.guard:
+                request.guard(target)
+            here, there = site_of(url), site_of(target)
+            if (here.scheme, there.scheme) == ("https", "http"):
+                raise NetworkError(f"refused a redirect from HTTPS to HTTP: {shown(target)}")
+            url, credentials = target, credentials if here == there else ()
+        raise NetworkError(f"{shown(request.url)}: too many redirects, over the limit of {most}", fault="redirects")
+
+    def exchange(self, request: Request, take: Callable[[Reply], T]) -> T:
+        """Run a short request, again after a passing failure."""
+        pace = Pace(self.settings, LIMITS.metadata_time)
+        while True:
+            try:
+                with self.open(request, pace) as reply:
+                    return take(reply)
+            except NetworkError as error:
+                pace.retry_or_raise(error)
+
+    def get(self, request: Request, what: str, limit: int) -> bytes | None:
+        """A small file, or None when the server says that there is none."""
+
+        def take(reply: Reply) -> bytes | None:
+            if reply.status in ABSENT:
+                reply.discard()
+                return None
+            reply.check()
+            return reply.read(what, limit)
+
+        return self.exchange(request, take)

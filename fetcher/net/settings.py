@@ -1,0 +1,59 @@
+"""How to talk to servers. No setting here can weaken a check on what they send."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from fetcher.errors import UsageError
+from fetcher.limits import LIMITS
+from fetcher.version import VERSION
+
+_HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+
+
+class Settings(NamedTuple):
+    headers: tuple[tuple[str, str], ...] = ()
+    """Sent to the download's own site, like `user` and netrc logins: never on, never to a mirror."""
+    user: str | None = None
+    netrc: Literal["off", "optional", "required"] = "optional"
+    netrc_file: str | None = None
+    user_agent: str = f"asfetch/{VERSION}"
+
+    proxy: str | None = None
+    """None follows the environment; empty means no proxy."""
+    proxy_user: str | None = None
+    no_proxy: str | None = None
+    ip_version: int = 0
+
+    cacert: str | None = None
+    capath: str | None = None
+    ciphers: str | None = None
+    tls13: bool = False
+    https_only: bool = False
+
+    connect_timeout: float = LIMITS.connect_time
+    max_time: float = 0
+    speed_time: float = LIMITS.stall_time
+    speed_limit: int = LIMITS.least_speed
+    max_redirects: int = LIMITS.redirects
+    max_filesize: int = 0
+
+    retries: int = 0
+    retry_delay: float = 0
+    retry_max_time: float = 0
+    retry_refused: bool = False
+    retry_all_errors: bool = False
+
+    guard: Callable[[str], None] | None = None
+    """Sees every address before it is requested, redirects included, and may raise."""
+
+
+def checked_header(name: str, value: str) -> tuple[str, str]:
+    """Refuse what would smuggle a second header in. The value is never quoted: it may be a secret."""
+    if not _HEADER_NAME.fullmatch(name):
+        raise UsageError("a header must be written 'Name: value'")
+    if re.search(r"[\x00-\x08\x0a-\x1f\x7f]", value):
+        raise UsageError(f"the {name} header holds a line break or another control character")
+    return name, value.strip()

@@ -1,0 +1,56 @@
+"""Which certificate authorities to believe."""
+
+from __future__ import annotations
+
+import os
+import ssl
+import sys
+
+from fetcher.errors import UsageError
+from fetcher.net.settings import Settings
+
+
+def _system_context() -> ssl.SSLContext:
+    paths = ssl.get_default_verify_paths()
+    # On Linux truststore loads these same files, but again for every connection.
+    if sys.platform == "linux" and paths.cafile:
+        return ssl.create_default_context()
+    import truststore
+
+    return truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
+def _authorities(settings: Settings) -> list[str]:
+    if settings.cacert or settings.capath:
+        return [path for path in (settings.cacert, settings.capath) if path]
+    files = (os.environ.get(name, "") for name in ("CURL_CA_BUNDLE", "SSL_CERT_FILE"))
+    folders = os.environ.get("SSL_CERT_DIR", "").split(os.pathsep)
+    return [path for path in dict.fromkeys((*files, *filter(os.path.isdir, folders))) if path]
+
+
+def tls_context(settings: Settings) -> ssl.SSLContext:
+    """The flags' authorities, else the environment's, else the system's."""
+    authorities = _authorities(settings)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if authorities else _system_context()
+    for path in authorities:
+        try:
+            context.load_verify_locations(*((None, path) if os.path.isdir(path) else (path,)))
+        except OSError as error:
+            raise UsageError(f"cannot load CA certificates from {path}: {error.strerror}") from None
+    context.minimum_version = ssl.TLSVersion.TLSv1_3 if settings.tls13 else ssl.TLSVersion.TLSv1_2
+    if settings.ciphers:
+        _restrict_ciphers(context, settings.ciphers)
+    return context
+
+
+def _restrict_ciphers(context: ssl.SSLContext, ciphers: str) -> None:
+    """A list can only narrow the defaults: it cannot bring in anonymous or broken suites."""
+    probe = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    safe = [suite["name"] for suite in probe.get_ciphers()]
+    try:
+        probe.set_ciphers(ciphers)
+        context.set_ciphers(":".join(suite["name"] for suite in probe.get_ciphers() if suite["name"] in safe))
+    except ssl.SSLError:
+        if "TLS_" not in ciphers:
+            raise UsageError(f"--ciphers {ciphers} names no cipher that is safe to use") from None
+        context.minimum_version = ssl.TLSVersion.TLSv1_3  # only TLS 1.3 suites were named
