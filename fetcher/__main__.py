@@ -1,0 +1,5 @@
+"""`python -m fetcher` is `asfetch`."""
+
+from fetcher.cli.main import main
+
+raise SystemExit(main())

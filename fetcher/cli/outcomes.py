@@ -1,0 +1,44 @@
+"""How the end of a download is told: a line for people, or JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from fetcher.cli import terminal
+from fetcher.cli.progress import Console
+from fetcher.client.download import Delivery
+from fetcher.errors import AsfetchError
+from fetcher.formats.locations import redacted, shown
+from fetcher.shims.flags import Invocation
+
+# When several downloads fail, the gravest failure is the exit code: revoked, wrong, unsigned, ...
+_GRAVITY = (6, 5, 4, 7, 3, 2, 1, 0)
+
+
+def gravest(codes: Iterable[int]) -> int:
+    return min(codes, key=_GRAVITY.index, default=0)
+
+
+def console_for(invocation: Invocation) -> Console:
+    own = invocation.own
+    return Console(quiet=own.get("quiet", False), verbose=own.get("verbose", False), bar=own.get("bar"))
+
+
+def success_line(delivery: Delivery) -> str:
+    result = delivery.result
+    level = "" if result.level == "signed" else f" [level: {result.level}]"
+    return f"{result.path or shown(result.url)}: {delivery.basis}{level}"
+
+
+def tell(url: str, outcome: Delivery | AsfetchError, console: Console, *, as_json: bool) -> int:
+    """Returns the exit code."""
+    console.finished(url)
+    if isinstance(outcome, AsfetchError):
+        terminal.report("asfetch", outcome)
+        if as_json:
+            terminal.show_json({"url": redacted(url), "error": str(outcome), "exit_code": outcome.exit_code})
+        return outcome.exit_code
+    console.notice(success_line(outcome))
+    if as_json:
+        terminal.show_json({**vars(outcome.result), "path": outcome.result.path and str(outcome.result.path)})
+    return 0

@@ -1,0 +1,73 @@
+"""Messages on standard error, and the end of every command."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from types import FrameType
+
+from fetcher.errors import AsfetchError, LocalFileError, printable
+
+
+def say(text: str) -> None:
+    """One line for the user. Whatever outside text it holds stays text."""
+    sys.stderr.write(printable(text) + "\n")
+
+
+def show(text: str = "") -> None:
+    """One line of a command's answer."""
+    print(printable(text))
+
+
+def show_json(value: object) -> None:
+    print(json.dumps(value), flush=True)
+
+
+def report(program: str, error: AsfetchError) -> None:
+    lines = (f"{program}: {error}", *error.details, *filter(None, [error.hint and f"hint: {error.hint}"]))
+    sys.stderr.write("\n  ".join(lines) + "\n")
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise SystemExit(128 + number)
+
+
+def run(program: str, command: Callable[[], int]) -> int:
+    """Run a command so that no traceback reaches the user, and SIGTERM cleans up as Ctrl-C does."""
+    signal.signal(signal.SIGTERM, _terminate)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        code = command()
+        sys.stdout.flush()
+    except AsfetchError as error:
+        report(program, error)
+        code = error.exit_code
+    except KeyboardInterrupt:
+        say(f"{program}: interrupted")
+        code = 130
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            report(program, LocalFileError(str(error)))
+        code = LocalFileError.exit_code
+    except Exception as error:
+        if os.environ.get("ASFETCH_DEBUG"):
+            raise
+        report(program, AsfetchError(f"internal error: {error!r}", "ASFETCH_DEBUG=1 shows where; please report it"))
+        code = AsfetchError.exit_code
+    _drop_unwritable_output()
+    return code
+
+
+def _drop_unwritable_output() -> None:
+    # Python would otherwise try again at exit, print a traceback and change the exit code.
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,62 @@
+"""The commands and flags of `asfetch`, for parsing, --help and completion alike."""
+
+from __future__ import annotations
+
+from fetcher.shims.flags import Flag, describe, ignored, switch
+from fetcher.shims.options import CONFIG_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS
+
+# Each is the module of that name in this package, with a function `main(arguments) -> int`.
+COMMANDS = {
+    "verify": ("FILE --url URL", "check a file that is already here"),
+    "trust": ("list|show|add|forget", "the projects that are remembered"),
+    "run": ("SCRIPT|URL [ARGS...]", "run an installer whose curl and wget verify"),
+    "curl": ("ARGS...", "curl's own syntax and exit codes"),
+    "wget": ("ARGS...", "wget's own syntax and exit codes"),
+    "pip": ("install|download ARGS...", "pip, given only verified files"),
+    "completion": ("bash|zsh|fish", "print a completion script"),
+    "demo": ("", "publish and download a release on this machine"),
+}
+
+HELP_FLAG = Flag("-h --help", "show this text", switch("own.help"))
+REPORT_FLAGS = (
+    Flag("--json", "one JSON object for each URL on standard output", switch("own.json")),
+    Flag("-q --quiet -s --silent", "only errors and warnings", switch("own.quiet")),
+    Flag("-v --verbose", "say each step", switch("own.verbose")),
+    CONFIG_FLAG,
+    HELP_FLAG,
+)
+SECTIONS = {
+    "output": OUTPUT_FLAGS,
+    "trust": SIGNED_FLAGS,
+    "projects that do not sign": UNSIGNED_FLAGS,
+    "network": (
+        *NETWORK_FLAGS,
+        ignored("-f -L -S", "always on: --fail, --location, --show-error"),
+        ignored("--fail --fail-early --location --show-error -Z --parallel --remote-name-all"),
+    ),
+    "general": (
+        Flag("-# --progress-bar", "draw the bar even without a terminal", switch("own.bar")),
+        Flag("--no-progress-meter", "", switch("own.bar", False)),
+        *REPORT_FLAGS,
+        Flag("-V --version", "show the version", switch("own.version")),
+    ),
+}
+DOWNLOAD_FLAGS = tuple(flag for flags in SECTIONS.values() for flag in flags)
+
+
+def main_help() -> str:
+    commands = "\n".join(f"  {f'{name} {operands}':32} {text}" for name, (operands, text) in COMMANDS.items())
+    sections = "\n\n".join(f"{title}:\n{describe(flags)}" for title, flags in SECTIONS.items())
+    return (
+        "usage: asfetch [OPTIONS] URL...\n       asfetch COMMAND ...\n\n"
+        "Download a file only if enough of its project's maintainers have signed its checksum.\n\n"
+        f"commands:\n{commands}\n\n{sections}\n\n"
+        "exit codes: 0 verified, 2 usage, 3 network, 4 not signed (yet), 5 verification failed,\n"
+        "            6 revoked, 7 local file error"
+    )
+
+
+def command_help(name: str, flags: tuple[Flag, ...], about: str = "") -> str:
+    operands, text = COMMANDS[name]
+    about = about or f"{text[0].upper()}{text[1:]}."
+    return f"usage: asfetch {name} {operands}".rstrip() + f"\n\n{about}\n\noptions:\n{describe(flags)}"

@@ -1,0 +1,37 @@
+"""`asfetch verify FILE --url URL`"""
+
+from __future__ import annotations
+
+from contextlib import closing
+
+from fetcher.cli.outcomes import console_for, tell
+from fetcher.cli.usage import REPORT_FLAGS, command_help
+from fetcher.errors import AsfetchError, UsageError
+from fetcher.shims.batch import client_for
+from fetcher.shims.flags import Flag, parse, store
+from fetcher.shims.options import NETWORK_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS
+
+_FLAGS = (
+    Flag("--url URL", "the address that the file was released at", store("own.url")),
+    *SIGNED_FLAGS,
+    *UNSIGNED_FLAGS,
+    *REPORT_FLAGS,
+)
+_ABOUT = """\
+Check a file that is already here, as if it had been downloaded from URL.
+With --mirror DIR, and --trust or a remembered project, nothing is fetched."""
+
+
+def main(arguments: list[str]) -> int:
+    invocation = parse(arguments, (*NETWORK_FLAGS, *_FLAGS))
+    if "help" in invocation.own:
+        print(command_help("verify", _FLAGS, _ABOUT))
+        return 0
+    url, console, as_json = invocation.own.get("url"), console_for(invocation), "json" in invocation.own
+    if len(invocation.operands) != 1 or url is None:
+        raise UsageError("verify takes one FILE and --url URL")
+    try:
+        with closing(client_for(invocation, console)) as client:
+            return tell(url, client.verify(invocation.operands[0], url), console, as_json=as_json)
+    except AsfetchError as error:
+        return tell(url, error, console, as_json=as_json)

@@ -1,0 +1,127 @@
+"""What the client remembers: one JSON file for each project."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from types import MappingProxyType
+from typing import NamedTuple
+
+from fetcher.client.files import read_file, replace_file, user_folder
+from fetcher.errors import FormatError, VerificationError, local_io
+from fetcher.formats.digests import digest_of, parse_digest
+from fetcher.formats.history import history_json, read_history
+from fetcher.formats.jsondoc import Fields, dump, from_base64, to_base64
+from fetcher.formats.keys import PublicKey, parse_key
+from fetcher.formats.layout import digest_name
+from fetcher.formats.locations import Location, parse_url
+from fetcher.formats.signers import parse_signers
+from fetcher.limits import LIMITS
+from fetcher.trust.chain import Anchor, Memory, forget_hint
+
+_VERSION = 1
+# The history, and revocations gathered from several mirrors.
+_LARGEST = 4 * LIMITS.history
+
+
+class Record(NamedTuple):
+    project: Location
+    memory: Memory
+    counters: Mapping[PublicKey, int] = MappingProxyType({})
+    """The highest snapshot counter seen from each mirror key."""
+
+
+def _parse(data: bytes, what: str) -> Record:
+    fields = Fields.load(data, what, _LARGEST)
+    if fields.required("version", int) != _VERSION:
+        raise FormatError(f"{what} was written by a newer asfetch")
+    anchor = Anchor(parse_digest(fields.required("anchor", str), fields.at("anchor")))
+    if (text := fields.optional("anchorFile", str)) is not None:
+        anchor = anchor._replace(file=parse_signers(from_base64(text, what), fields.at("anchorFile")))
+        if anchor.file and anchor.file.digest != anchor.digest:
+            raise FormatError(f"{what}: the anchor does not match its digest")
+    counters = fields.child("counters")
+    return Record(
+        parse_url(fields.required("project", str)),
+        Memory(anchor, read_history(fields.child("history"))),
+        {parse_key(key): counters.required(key, int) for key in counters.values},
+    )
+
+
+def _write(record: Record) -> bytes:
+    anchor, history = record.memory
+    return dump(
+        {
+            "version": _VERSION,
+            "project": record.project.url,
+            "anchor": anchor.digest,
+            "anchorFile": anchor.file and to_base64(anchor.file.raw),
+            "history": history_json(history),
+            "counters": {key.text: counter for key, counter in record.counters.items()},
+        }
+    )
+
+
+class TrustStore:
+    def __init__(self) -> None:
+        self.folder = user_folder("state") / "trust"
+
+    def _path(self, project: Location) -> Path:
+        return self.folder / f"{digest_name(digest_of(project.id.encode()))}.json"
+
+    def knows(self, project: Location) -> bool:
+        # A home that cannot be entered holds no store of ours. A store that cannot be read is an error.
+        with local_io(f"read the trust store {self.folder}"):
+            return os.path.isdir(self.folder.parent) and self._path(project).exists()
+
+    def load(self, project: Location) -> Record | None:
+        if not self.knows(project):
+            return None
+        path = self._path(project)
+        try:
+            record = _parse(read_file(path, _LARGEST), str(path))
+            if record.project != project:
+                raise FormatError(f"{path} is about {record.project}")
+        except FormatError as error:
+            # Starting over would let whoever damaged it choose the next anchor.
+            raise VerificationError(f"the trust store is damaged: {error}", forget_hint(project)) from None
+        return record
+
+    def records(self, damaged: Callable[[str], None]) -> list[Record]:
+        found = []
+        for path in self.folder.glob("*.json"):
+            try:
+                found.append(_parse(read_file(path, _LARGEST), str(path)))
+            except FormatError as error:
+                damaged(str(error))
+        return sorted(found, key=lambda record: record.project)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold this from reading a record to saving its successor, or another run's revocation is lost."""
+        from filelock import FileLock
+
+        with local_io(f"write the trust store {self.folder}"):
+            self.folder.mkdir(0o700, parents=True, exist_ok=True)
+            with FileLock(self.folder / "lock"):
+                yield
+
+    def check_not_nested(self, project: Location) -> None:
+        # The outermost project wins, so remembering one would hand it the projects inside.
+        for other in (record.project for record in self.records(lambda _: None)):
+            if project.contains(other) or other.contains(project):
+                raise VerificationError(
+                    f"{project} overlaps the remembered project {other}, and projects never nest",
+                    forget_hint(other),
+                )
+
+    def save(self, record: Record) -> None:
+        if not self.knows(record.project):
+            self.check_not_nested(record.project)
+        replace_file(self._path(record.project), _write(record))
+
+    def forget(self, project: Location) -> None:
+        with self.locked():
+            self._path(project).unlink(missing_ok=True)

@@ -1,0 +1,149 @@
+"""Command lines as curl and wget read them, driven by a table of flags."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from fetcher.errors import UsageError
+
+
+class Invocation:
+    """What a command line asked for."""
+
+    def __init__(self) -> None:
+        self.operands: list[str] = []
+        self.policy: dict[str, Any] = {}
+        """Arguments for `make_policy`."""
+        self.network: dict[str, Any] = {}
+        """Fields of `Settings`."""
+        self.own: dict[str, Any] = {}
+        """What only the command itself reads."""
+
+
+Apply = Callable[[Invocation, str], None]
+
+
+class Flag(NamedTuple):
+    names: str
+    """Every spelling, then the value's name if it takes one: `-o --output FILE`."""
+    help: str
+    """Empty for a flag that is accepted but not advertised."""
+    apply: Apply
+
+    @property
+    def spellings(self) -> list[str]:
+        return [word for word in self.names.split() if word.startswith("-")]
+
+    @property
+    def value(self) -> str:
+        last = self.names.split()[-1]
+        return "" if last.startswith("-") else last
+
+
+def store(key: str, convert: Callable[[str], object] = str, *, repeat: bool = False) -> Apply:
+    """Keep the flag's value under a key such as `network.proxy`."""
+    section, _, name = key.partition(".")
+
+    def apply(invocation: Invocation, value: str) -> None:
+        values: dict[str, Any] = getattr(invocation, section)
+        values[name] = (*values.get(name, ()), convert(value)) if repeat else convert(value)
+
+    return apply
+
+
+def switch(key: str, value: object = True) -> Apply:
+    return store(key, lambda _: value)
+
+
+def ignored(names: str, help: str = "") -> Flag:
+    """A flag that asks for what always happens, or for nothing that matters."""
+    return Flag(names, help, lambda invocation, value: None)
+
+
+def refused(names: str, why: str) -> Flag:
+    def apply(invocation: Invocation, value: str) -> None:
+        raise UsageError(f"{'/'.join(names.split())} is not supported: {why}")
+
+    return Flag(names, "", apply)
+
+
+def count(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,18}", text):
+        raise ValueError("a whole number")
+    return int(text)
+
+
+def seconds(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value <= 1e8:
+        raise ValueError("a number of seconds")
+    return value
+
+
+def size(text: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,18})([kmgt]?)b?", text.lower())
+    if not match:
+        raise ValueError("a size such as 500, 64K, 10M or 2G")
+    return int(match[1]) << 10 * " kmgt".index(match[2] or " ")
+
+
+def _lookup(table: dict[str, Flag], name: str) -> Flag:
+    # No abbreviations: a slip of the finger must not spell --allow-unsigned.
+    if name in table:
+        return table[name]
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, [known for known, flag in table.items() if flag.help], 1, 0.75)
+    raise UsageError(f"unknown or unsupported option {name}", f"did you mean {close[0]}?" if close else "see --help")
+
+
+def _take(word: str, rest: Iterator[str], table: dict[str, Flag]) -> Iterator[tuple[str, Flag, str]]:
+    """The flags of one word, such as `--output=F` or `-fsSLo`, each with its value."""
+    while word:
+        attached: str | None
+        if word.startswith("--"):
+            name, equals, attached = word.partition("=")
+            attached = attached if equals else None
+        else:
+            name, attached = word[:2], word[2:] or None
+        flag, word = _lookup(table, name), ""
+        if flag.value:
+            value = next(rest, None) if attached is None else attached
+            if value is None:
+                raise UsageError(f"{name} needs a value: {flag.value}")
+            yield name, flag, value
+            return
+        yield name, flag, ""
+        if attached is not None and (name.startswith("--") or attached.startswith("-")):
+            raise UsageError(f"{name} takes no value")
+        word = f"-{attached}" if attached else ""
+
+
+def parse(arguments: Sequence[str], flags: Iterable[Flag], *, stop_at_operand: bool = False) -> Invocation:
+    """Later flags of the table override earlier ones. `stop_at_operand` leaves the rest for another program."""
+    table = {name: flag for flag in flags for name in flag.spellings}
+    invocation, rest = Invocation(), iter(arguments)
+    for word in rest:
+        if word == "--":
+            invocation.operands += rest
+        elif word == "-" or not word.startswith("-"):
+            invocation.operands += (word, *(rest if stop_at_operand else ()))
+        else:
+            for name, flag, value in _take(word, rest, table):
+                try:
+                    flag.apply(invocation, value)
+                except ValueError as error:
+                    raise UsageError(f"{name} takes {error}, not {value!r}") from None
+    return invocation
+
+
+def describe(flags: Iterable[Flag]) -> str:
+    """The lines of --help."""
+    rows = ((f"{', '.join(flag.spellings)} {flag.value}", flag.help) for flag in flags if flag.help)
+    return "\n".join(f"  {names:32} {text}" for names, text in rows)
