@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -69,12 +70,16 @@ class Client:
         self.releases = Releases(self.context)
         self._latest: Once[str] = Once()
         self._published: PublishedChecksums | None = None
+        self._naming, self._closed = threading.Lock(), False
         if policy.allow_unsigned:
             from fetcher.client import unsigned  # Its parser is slow to import.
 
             self._published = unsigned.PublishedChecksums(self.context)
 
     def close(self) -> None:
+        # After Ctrl-C, other threads end wherever they are: not with a temporary name made and not yet renamed.
+        with self._naming:
+            self._closed = True
         self.context.session.close()
 
     def fetch(
@@ -99,15 +104,25 @@ class Client:
         check = plan.check
         if target.regular and (seen := _already_there(target.regular, check)):  # 2
             return Delivery(check.result(url, target.path, seen), check.basis, None)
-        resume_key = f"{plan.url} {check.expected}" if resume else None
+        resume_key = f"{shown(plan.url)} {check.expected}" if resume else None
         with target.stage(check.algorithms, resume_key) as stage:
             final_url = self._receive(url, plan, stage)  # 3
+            stage.settle()
             with local_io(f"write {target}"):
                 check.require(shown(url).rpartition("/")[2], stage, stage.file)  # 4
-            if turn and not target.regular:
-                turn()
-            target.deliver(stage)  # 5
+            self._deliver(target, stage, turn)  # 5
         return Delivery(check.result(url, target.path, stage), check.basis, final_url)
+
+    def _deliver(self, target: Target, stage: Stage, turn: Callable[[], object] | None) -> None:
+        if not target.regular:
+            if turn:
+                turn()
+            target.deliver(stage)
+            return
+        with self._naming:
+            if self._closed:
+                raise UsageError(f"{target} was not written: the client is closed")
+            target.deliver(stage)
 
     def verify(self, path: str | os.PathLike[str], url: str) -> Delivery:
         """Check a local file as if it had been downloaded from the URL."""
@@ -167,6 +182,8 @@ class Client:
         return Check("signed", fingerprint(index.files, file.name, "the signed index"), basis, project, signers)
 
     def _receive(self, url: str, plan: Plan, stage: Stage) -> str:
+        if stage.size and _matches(plan.check, stage):  # An earlier run stopped just short of delivering.
+            return plan.url
         request = Request(plan.url, plan.credentials)
         try:
             return self._transfer(url, request, plan.check, stage)
@@ -190,11 +207,17 @@ class Client:
         transfer = Transfer(self.context.session, request, stage, check.expected.size, observer.notice, progress)
         transfer.run()
         # The file may have changed between two parts. Only a whole body can be called a mismatch.
-        if transfer.spliced and not check.accepts(stage, stage.file):
-            observer.notice("the resumed parts do not fit together; starting over")
+        if transfer.doubtful and not _matches(check, stage):
+            observer.notice("what came does not match, but may not be one whole file; starting over")
             stage.reset()
             transfer.run()
         return transfer.final_url
+
+
+def _matches(check: Check, stage: Stage) -> bool:
+    stage.settle()
+    with local_io("read the download"):
+        return check.accepts(stage, stage.file)
 
 
 def _already_there(path: Path, check: Check) -> Digester | None:

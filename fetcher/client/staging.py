@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import errno
 import hashlib
+import io
 import os
 import re
-import shutil
 import stat
-import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO
 
-from fetcher.client.files import temporary_name, user_folder
-from fetcher.errors import LocalFileError, NetworkError, local_io
+from fetcher.client.nameless import give_name, nameless_file
+from fetcher.client.partials import partial_file
+from fetcher.errors import LocalFileError, local_io
 from fetcher.limits import KIB, MIB
+from fetcher.net.parallel import Conveyor
 
 Destination = str | os.PathLike[str] | IO[bytes]
 
 _CHUNK = 256 * KIB
-_DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(?:dev|proc/self)/fd/(\d+)")
+# Past this size a file leaves memory, and is worth a thread of its own for hashing.
+_LARGE = 4 * MIB
 
 
 class Digester:
@@ -37,11 +40,18 @@ class Digester:
         self.size = 0
         self.start = b""
 
-    def update(self, chunk: bytes | memoryview) -> None:
+    def _hash(self, chunk: bytes | memoryview) -> None:
         for hasher in self.hashes.values():
             hasher.update(chunk)
-        self.start = self.start or bytes(chunk[:512])
+
+    def _count(self, chunk: bytes | memoryview) -> None:
+        if self.size < 512:
+            self.start += chunk[: 512 - self.size]
         self.size += len(chunk)
+
+    def update(self, chunk: bytes | memoryview) -> None:
+        self._hash(chunk)
+        self._count(chunk)
 
 
 def copy_into(write: Callable[[bytes], object], file: IO[bytes]) -> None:
@@ -50,30 +60,70 @@ def copy_into(write: Callable[[bytes], object], file: IO[bytes]) -> None:
 
 
 class Stage(Digester):
-    """A file that is hashed as it is written."""
+    """A file that is hashed as it is written. Its hashes are whole only after `settle`."""
 
-    def __init__(self, file: IO[bytes], algorithms: Iterable[str], purpose: object) -> None:
+    def __init__(self, file: IO[bytes], algorithms: Iterable[str], purpose: object, *, nameless: bool = True) -> None:
         super().__init__(algorithms)
         self.file = file
+        self.nameless = nameless
         self._action = f"write {purpose}"
+        self._hashing: Conveyor[bytes | memoryview] | None = None
 
     def write(self, chunk: bytes | memoryview) -> None:
-        self.update(chunk)
+        """The chunk must never change afterwards."""
+        if self.size < _LARGE:
+            self._hash(chunk)
+        else:
+            self._hashing = self._hashing or Conveyor(self._hash, 8)
+            self._hashing.put(chunk)
+        self._count(chunk)
         with local_io(self._action):
             self.file.write(chunk)
 
+    def _finish_hashing(self) -> None:
+        hashing, self._hashing = self._hashing, None
+        if hashing:
+            hashing.finish()
+
+    def settle(self) -> None:
+        self._finish_hashing()
+        with local_io(self._action):
+            self.file.flush()
+
     def reset(self) -> None:
         if self.size:
+            self._finish_hashing()
             self._clear()
             with local_io(self._action):
                 self.file.seek(0)
                 self.file.truncate()
 
+    def close(self) -> None:
+        self._finish_hashing()
+        # Closing flushes, which fails again on a full disk. What is delivered was flushed before.
+        with suppress(OSError):
+            self.file.close()
 
-def _close_quietly(file: IO[bytes]) -> None:
-    # Closing flushes, which fails again on a full disk. What is delivered was flushed before.
-    with suppress(OSError):
-        file.close()
+
+def _descriptor(path: str) -> int | None:
+    """The open file of this process that a path such as /dev/stdout, or a link to one, stands for."""
+    for _ in range(8):
+        if named := re.fullmatch(r"/dev/std(out|err)|/(?:dev|proc/self)/fd/(\d{1,9})", path):
+            return int(named[2] or {"out": 1, "err": 2}[named[1]])
+        if not os.path.islink(path):
+            break
+        path = os.path.join(os.path.dirname(path), os.readlink(path))
+    return None
+
+
+def _write_all(stream: IO[bytes], chunk: bytes) -> None:
+    written: int | None = stream.write(chunk)
+    # An unbuffered stream, as standard output is under PYTHONUNBUFFERED, may take only a part.
+    while isinstance(stream, io.RawIOBase) and written != len(chunk):
+        if not written:
+            raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
+        chunk = chunk[written:]
+        written = stream.write(chunk)
 
 
 class Target:
@@ -85,9 +135,11 @@ class Target:
         """The file to replace, with symbolic links followed."""
         self._destination = destination
         self._create_dirs = create_dirs
-        self._link: Callable[[Path], None] | None = None
-        if self.path and not _DESCRIPTOR.fullmatch(str(self.path)):
-            with local_io(f"write {self}"):
+        with local_io(f"write {self}"):
+            self._descriptor = _descriptor(str(self.path)) if self.path else None
+            if self._descriptor is not None:
+                os.fstat(self._descriptor)  # A number that is free now would soon be one of our own sockets.
+            elif self.path:
                 self.regular = self._regular_file(self.path)
 
     def __str__(self) -> str:
@@ -107,67 +159,41 @@ class Target:
             raise LocalFileError(f"cannot write {path}: its folder does not exist", "--create-dirs makes it")
         return real
 
-    def _nameless(self) -> IO[bytes]:
+    def _new_stage(self, algorithms: Iterable[str], kept: IO[bytes] | None) -> Stage:
+        if kept:
+            return Stage(kept, algorithms, f"the partial download {kept.name}", nameless=False)
         if self.regular is None:
-            return tempfile.SpooledTemporaryFile(4 * MIB)
+            return Stage(tempfile.SpooledTemporaryFile(_LARGE), algorithms, f"a temporary file (in TMPDIR) for {self}")
         # Folders are made only for a verified file, so stage in the nearest that exists.
-        folder = next(parent for parent in self.regular.parents if parent.is_dir())
-        if sys.platform == "linux" and os.path.isdir("/proc/self/fd"):
-            with suppress(OSError):  # Not every file system has O_TMPFILE.
-                descriptor = os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666)
-                # Giving a dir_fd makes Python call linkat, which follows the link in /proc.
-                self._link = lambda name: os.link(f"/proc/self/fd/{descriptor}", name, src_dir_fd=descriptor)
-                return open(descriptor, "r+b")
-        return tempfile.TemporaryFile(dir=folder)
-
-    def _partial(self, key: str, stack: ExitStack) -> IO[bytes] | None:
-        """A file in the user's cache that outlives this run. None when another run has it."""
-        from filelock import FileLock, Timeout
-
-        folder = user_folder("cache") / "partial"
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        path = folder / hashlib.sha256(key.encode()).hexdigest()
-        try:
-            # Locks are shared by name prefix, so that they do not pile up.
-            stack.enter_context(FileLock(folder / f"{path.name[:2]}.lock", blocking=False))
-        except Timeout:
-            return None
-        file = open(path, "a+b")  # noqa: SIM115 (the caller closes it)
-
-        def settle(kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
-            _close_quietly(file)
-            with suppress(OSError):
-                if not isinstance(error, NetworkError | KeyboardInterrupt) or not path.stat().st_size:
-                    path.unlink()
-
-        stack.push(settle)
-        return file
+        return Stage(nameless_file(next(filter(Path.is_dir, self.regular.parents))), algorithms, self)
 
     @contextmanager
     def stage(self, algorithms: Iterable[str], resume_key: str | None = None) -> Iterator[Stage]:
         """With a key, start from what an earlier run left or, like curl, from the output itself."""
         with ExitStack() as stack:
             with local_io(f"write {self}"):
-                file = (self._partial(resume_key, stack) if resume_key else None) or self._nameless()
-                stack.callback(_close_quietly, file)
-                stage = Stage(file, algorithms, self)
+                stage = self._new_stage(
+                    algorithms, stack.enter_context(partial_file(resume_key)) if resume_key else None
+                )
+                stack.callback(stage.close)
                 if resume_key:
-                    file.seek(0)
-                    copy_into(stage.update, file)
-                    if not stage.size and self.regular and self.regular.exists():
+                    stage.file.seek(0)
+                    copy_into(stage.update, stage.file)
+                    if not stage.size and self.regular and os.access(self.regular, os.R_OK):
                         with open(self.regular, "rb") as earlier:
                             copy_into(stage.write, earlier)
             yield stage
 
     def deliver(self, stage: Stage) -> None:
+        stage.settle()
         with local_io(f"write {self}"):
-            stage.file.flush()
-            stage.file.seek(0)
             if self.regular:
-                self._rename_onto(self.regular, stage.file)
+                self.regular.parent.mkdir(parents=True, exist_ok=True)
+                give_name(stage.file, self.regular, nameless=stage.nameless)
                 return
+            stage.file.seek(0)
             with self._stream() as stream:
-                copy_into(stream.write, stage.file)
+                copy_into(partial(_write_all, stream), stage.file)
                 stream.flush()
 
     @contextmanager
@@ -176,30 +202,6 @@ class Target:
             yield self._destination
             return
         # Reopening /dev/stdout would truncate a file that the shell opened for appending.
-        own = _DESCRIPTOR.fullmatch(str(self.path))
-        name = int(own[2] or {"out": 1, "err": 2}[own[1]]) if own else self._destination
-        with open(name, "wb", closefd=not own) as stream:
+        own = self._descriptor
+        with open(self._destination if own is None else own, "wb", closefd=own is None) as stream:
             yield stream
-
-    def _rename_onto(self, target: Path, file: IO[bytes]) -> None:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        temporary = temporary_name(target)
-        try:
-            if not self._linked(temporary):
-                with open(temporary, "xb") as copy:
-                    shutil.copyfileobj(file, copy, _CHUNK)
-            os.replace(temporary, target)
-        except BaseException:
-            with suppress(OSError):
-                temporary.unlink()
-            raise
-
-    def _linked(self, name: Path) -> bool:
-        try:
-            if self._link:
-                self._link(name)
-        except OSError as error:
-            if error.errno == errno.ENOSPC:
-                raise
-            return False
-        return self._link is not None

@@ -6,7 +6,7 @@ import math
 import time
 
 from fetcher.errors import NetworkError
-from fetcher.limits import LIMITS
+from fetcher.limits import KIB, LIMITS
 from fetcher.net.settings import Settings
 
 _TRANSIENT = (408, 429, 500, 502, 503, 504)
@@ -26,11 +26,17 @@ class Pace:
 
     def __init__(self, settings: Settings, longest: float = math.inf) -> None:
         self._settings = settings
-        self._longest = min(longest, settings.max_time or math.inf)
-        self._started = time.monotonic()
+        self._started = self._attempt_started = time.monotonic()
+        self._last_moment = self._started + longest
         self._retried = self._free_retries = 0
         self._progressed = False
+        self._wind_up()
         self.await_answer()
+
+    def _wind_up(self) -> None:
+        now = time.monotonic()
+        self._longest = min(self._last_moment - now, self._settings.max_time or math.inf)
+        self._end = now + self._longest
 
     def _open_window(self, seconds: float) -> None:
         self._window, self._window_end, self._bytes = seconds, time.monotonic() + seconds, 0
@@ -48,7 +54,7 @@ class Pace:
             self.await_answer()
 
     def _left(self) -> float:
-        return self._started + self._longest - time.monotonic()
+        return self._end - time.monotonic()
 
     def timeout(self) -> float:
         """How long the next socket call may block."""
@@ -59,23 +65,26 @@ class Pace:
 
     def timed_out(self) -> NetworkError:
         if self._left() <= 0.01:
-            return NetworkError(f"timed out: over the limit of {self._longest:g} seconds", fault="timeout")
+            return NetworkError(f"timed out: over the limit of {round(self._longest, 1):g} seconds", fault="timeout")
         how = f"trickles at under {self._settings.speed_limit} bytes a second" if self._bytes else "stalled"
         return NetworkError(f"timed out: the transfer {how} for {self._window:g} seconds", fault="timeout")
 
-    def progressed(self) -> None:
-        """The file has grown: resuming is paying off."""
-        self._free_retries, self._progressed = 0, True
+    def gained(self, size: int) -> None:
+        """An attempt has failed after adding this much. A trickle earns no other, or it would never end."""
+        if size >= max(KIB, self._settings.speed_limit * (time.monotonic() - self._attempt_started)):
+            self._free_retries, self._progressed = 0, True
 
     def retry_or_raise(self, error: NetworkError) -> None:
         """Wait before another attempt, if there is to be one."""
         delay = self._free_delay(error)
-        if delay is None:
-            delay = self._asked_delay(error)
-        self._progressed = False
-        if delay is None or delay >= self._left():
+        if delay is not None and delay < self._left():
+            time.sleep(delay)
+        elif (delay := self._asked_delay(error)) is not None and time.monotonic() + delay < self._last_moment:
+            time.sleep(delay)
+            self._wind_up()  # As in curl, each --retry has a --max-time of its own.
+        else:
             raise error
-        time.sleep(delay)
+        self._progressed, self._attempt_started = False, time.monotonic()
 
     def _free_delay(self, error: NetworkError) -> float | None:
         """What is retried without --retry: a cut, a stall after progress, a short Retry-After."""

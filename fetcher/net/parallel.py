@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import queue
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Generic, TypeVar
@@ -43,18 +44,50 @@ def each(call: Callable[[A], T], items: Sequence[A], most: int = 256) -> list[Ta
     def task(item: A) -> Task[T]:
         return Task(lambda: call(item))
 
-    def work(queue: Iterator[Task[T]]) -> None:
-        for next_task in queue:
+    def work(waiting: Iterator[Task[T]]) -> None:
+        for next_task in waiting:
             next_task.run()
 
     tasks = [task(item) for item in items]
-    queue = iter(tasks)
+    waiting = iter(tasks)
     if len(tasks) == 1:
-        work(queue)
+        work(waiting)
     else:
         for _ in tasks[:most]:
-            Task(lambda: work(queue)).start()
+            Task(lambda: work(waiting)).start()
     return tasks
+
+
+class Conveyor(Generic[A]):
+    """Hands items to a call on another thread, in order, and makes the giver wait when `most` are in hand."""
+
+    def __init__(self, call: Callable[[A], object], most: int) -> None:
+        self._call = call
+        self._room = most
+        # SimpleQueue, because Ctrl-C can leave the lock of a Queue held.
+        self._items: queue.SimpleQueue[A | None] = queue.SimpleQueue()
+        self._succeeded: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        self._task = Task(self._work).start()
+
+    def _work(self) -> None:
+        try:
+            while (item := self._items.get()) is not None:
+                self._call(item)
+                self._succeeded.put(True)
+        finally:
+            self._succeeded.put(False)
+
+    def put(self, item: A) -> None:
+        if self._room:
+            self._room -= 1
+        elif not self._succeeded.get():
+            self._task.result()
+        self._items.put(item)
+
+    def finish(self) -> None:
+        """Wait for every item, and raise what a call raised."""
+        self._items.put(None)
+        self._task.result()
 
 
 class Once(Generic[T]):

@@ -6,7 +6,8 @@ import ipaddress
 import re
 from collections.abc import Mapping
 
-from fetcher.formats.locations import Location
+from fetcher.errors import FormatError, UsageError
+from fetcher.formats.locations import Location, site_of
 from fetcher.net.settings import Settings
 
 
@@ -40,3 +41,15 @@ def proxy_for(site: Location, settings: Settings, environment: Mapping[str, str]
     if not proxy or bypasses(no_proxy, site):
         return None
     return proxy if "://" in proxy else f"http://{proxy}"
+
+
+def proxy_site(proxy: str) -> Location:
+    if proxy.lower().startswith("socks"):
+        raise UsageError("SOCKS proxies are not supported", "use an http:// or https:// proxy")
+    try:
+        return site_of(proxy)
+    except FormatError:
+        # Never quoted: in a malformed address the password cannot be told from the rest.
+        raise UsageError(
+            "the proxy's address is not usable", "write it as http://HOST:PORT, and percent-encode any password"
+        ) from None

@@ -16,9 +16,10 @@ from fetcher.formats.text import too_large
 from fetcher.limits import KIB, LIMITS, MIB
 from fetcher.net.credentials import Headers, login_in
 from fetcher.net.pace import Pace, StatusError
+from fetcher.net.proxies import proxy_site
 from fetcher.net.settings import Settings
 from fetcher.net.streams import Stream, current_pace
-from fetcher.net.transport import Transport
+from fetcher.net.transport import Transport, cut_short
 
 T = TypeVar("T")
 
@@ -26,7 +27,8 @@ ABSENT = (404, 410)
 _REDIRECTS = (301, 302, 303, 307, 308)
 # A body this long is read straight from the socket, which costs the connection's reuse.
 _BULK = 8 * MIB
-_CHUNK = 256 * KIB
+_CHUNK = 512 * KIB
+_FRAMING = ("content-length", "transfer-encoding", "upgrade")
 
 
 class Request(NamedTuple):
@@ -104,7 +106,7 @@ class Reply:
                 pass
 
     def chunks(self) -> Iterator[bytes | memoryview]:
-        """The body as sent, whatever its Content-Encoding. A chunk is valid until the next is taken."""
+        """The body as sent, whatever its Content-Encoding."""
         bulk = self.status in (200, 206) and (self.length or 0) >= _BULK and self._response.request.method == "GET"
         for chunk in self._bulk_chunks(self.length or 0) if bulk else self._response.iter_raw():
             yield chunk
@@ -112,11 +114,12 @@ class Reply:
 
     def _bulk_chunks(self, left: int) -> Iterator[memoryview]:
         stream: Stream = self._response.extensions["network_stream"]
-        buffer = memoryview(bytearray(_CHUNK))
         while left:
-            size = stream.read_into(buffer[:left])
+            # A new buffer each time, because another thread may still be hashing the last.
+            buffer = memoryview(bytearray(min(left, _CHUNK)))
+            size = stream.read_into(buffer)
             if not size:
-                raise NetworkError("the connection was cut before the answer was whole", fault="cut")
+                raise cut_short()
             left -= size
             yield buffer[:size]
 
@@ -137,6 +140,8 @@ class Reply:
                 raise FormatError(f"{what} is not valid {encoding} data") from None
             if max(sent, len(data)) > limit:
                 raise too_large(what, limit)
+        if inflater and sent and not inflater.eof:
+            raise cut_short()
         return bytes(data)
 
 
@@ -156,15 +161,16 @@ class Session:
         if site.scheme == "https":
             return True
         proxy = self._transport.proxy_for(site)
-        return site.is_loopback and (proxy is None or site_of(proxy).is_loopback)
+        return site.is_loopback and (proxy is None or proxy_site(proxy).is_loopback)
 
     def _send(self, request: Request, url: str, credentials: Headers) -> httpx.Response:
         if self.settings.guard:
             self.settings.guard(url)
         headers = httpx.Headers({"Accept": "*/*"}, encoding="utf-8")
-        headers["User-Agent"] = self.settings.user_agent
-        for layer in (credentials, (("Accept-Encoding", "identity"),), request.headers):
-            headers.update(httpx.Headers([(n.encode(), v.encode(errors="surrogateescape")) for n, v in layer]))
+        agent = (("User-Agent", self.settings.user_agent),) if self.settings.user_agent else ()
+        for layer in (agent, credentials, (("Accept-Encoding", "identity"),), request.headers):
+            pairs = [(n.encode(), v.encode(errors="surrogateescape")) for n, v in layer if n.lower() not in _FRAMING]
+            headers.update(httpx.Headers(pairs))
         try:
             sent = httpx.Request(request.method, url, headers=headers, content=request.body or None)
         except (httpx.InvalidURL, UnicodeError) as error:

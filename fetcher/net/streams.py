@@ -83,7 +83,7 @@ class Stream(httpcore.NetworkStream):
         self, ssl_context: ssl.SSLContext, server_hostname: str | None = None, timeout: float | None = None
     ) -> Stream:
         try:
-            return _TlsStream(self, ssl_context, server_hostname)
+            return _TlsStream(self, ssl_context, (server_hostname or "").strip("[]"))
         except BaseException:
             self.close()
             raise
@@ -103,7 +103,7 @@ class Stream(httpcore.NetworkStream):
 class _TlsStream(Stream):
     """TLS over memory buffers: one system call brings many records, and a TLS proxy needs nothing more."""
 
-    def __init__(self, below: Stream, context: ssl.SSLContext, host: str | None) -> None:
+    def __init__(self, below: Stream, context: ssl.SSLContext, host: str) -> None:
         super().__init__(below._socket)
         self._below = below
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
@@ -117,8 +117,9 @@ class _TlsStream(Stream):
                 "name your certificate authority with --cacert FILE or SSL_CERT_FILE",
                 fault="certificate",
             ) from None
-        except ssl.SSLError as error:
-            raise NetworkError(f"the TLS handshake with {host} failed: {error.reason}", fault="tls") from None
+        except (ssl.SSLError, UnicodeError) as error:
+            reason = getattr(error, "reason", None) or error
+            raise NetworkError(f"the TLS handshake with {host} failed: {reason}", fault="tls") from None
 
     def _handshake(self) -> None:
         while True:
@@ -172,8 +173,9 @@ class _TlsStream(Stream):
 
 
 class Backend(httpcore.NetworkBackend):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, to_proxy: bool) -> None:
         self._settings = settings
+        self._role = "the proxy " if to_proxy else ""
 
     def connect_tcp(
         self,
@@ -185,9 +187,9 @@ class Backend(httpcore.NetworkBackend):
     ) -> Stream:
         family = {4: socket.AF_INET, 6: socket.AF_INET6}.get(self._settings.ip_version, socket.AF_UNSPEC)
         try:
-            addresses = socket.getaddrinfo(host.encode(), port, family, socket.SOCK_STREAM)
+            addresses = socket.getaddrinfo(host.strip("[]").encode(), port, family, socket.SOCK_STREAM)
         except OSError as error:
-            raise NetworkError(f"cannot resolve {host}: {error.strerror}", fault="resolve") from None
+            raise NetworkError(f"cannot resolve {self._role}{host}: {error.strerror}", fault="resolve") from None
         pace = current_pace.get()
         pace.await_connection()
         failure = OSError()
@@ -199,7 +201,7 @@ class Backend(httpcore.NetworkBackend):
             except OSError as error:
                 failure = error
         raise NetworkError(
-            f"cannot connect to {host} port {port}: {failure.strerror or failure}",
+            f"cannot connect to {self._role}{host} port {port}: {failure.strerror or failure}",
             fault="timeout" if isinstance(failure, TimeoutError) else "connect",
         )
 

@@ -8,13 +8,10 @@ from typing import Protocol
 
 from fetcher.errors import FileTooLargeError, NetworkError, VerificationError
 from fetcher.formats.locations import shown
-from fetcher.limits import KIB
 from fetcher.net.pace import Pace
 from fetcher.net.session import Reply, Request, Session
 
 HTML_HINT = "the server sent an HTML page, such as a login or error page, in place of the file"
-# Less new data than this does not earn another attempt.
-_PROGRESS = KIB
 
 
 class Sink(Protocol):
@@ -43,12 +40,12 @@ class Transfer:
         self._notice = notice
         self._progress = progress
         self._validator = ""
-        self.spliced = False
-        """Whether the sink holds bytes from more than one response."""
-        self.status = 0
+        self.doubtful = False
+        """Whether the network could explain a mismatch: the sink holds several parts, or a body with no known end."""
         self.final_url = request.url
 
     def run(self) -> None:
+        self._check_size(0)
         pace, furthest = Pace(self._session.settings), self._sink.size
         while True:
             try:
@@ -56,11 +53,11 @@ class Transfer:
                     return
                 self._sink.reset()
             except NetworkError as error:
-                if self._sink.size >= furthest + _PROGRESS:
-                    furthest = self._sink.size
-                    pace.progressed()
+                size = self._sink.size
+                pace.gained(size - furthest)
+                furthest = max(furthest, size)
                 pace.retry_or_raise(error)
-                self._notice(f"{error}; resuming at byte {self._sink.size}")
+                self._notice(f"{error}; resuming at byte {size}" if size else f"{error}; trying again")
 
     def _attempt(self, pace: Pace) -> bool:
         """False when the server cannot continue what the sink holds."""
@@ -84,26 +81,28 @@ class Transfer:
                 total = None if span[2] == "*" else int(span[2])
             else:
                 self._sink.reset()
-            self.spliced = self._sink.size > 0
-            self.status, self.final_url = reply.status, reply.url
+            self.final_url = reply.url
             etag = reply.headers.get("etag", "W/")
             self._validator = reply.headers.get("last-modified", "") if etag.startswith("W/") else etag
             self._receive(reply, total)
         return True
 
     def _receive(self, reply: Reply, total: int | None) -> None:
-        self._check_size(total or 0, reply)
+        html = reply.headers.get("content-type", "").startswith("text/html")
+        self._check_size(total or 0, html)
         total = self._signed_size if total is None else total
+        # A whole body of the wrong length is a wrong file. One that only a closed socket ends may be cut.
+        unframed = reply.length is None and "transfer-encoding" not in reply.headers
+        may_be_cut = reply.status == 206 or (unframed and not html)
+        self.doubtful = self._sink.size > 0 or (may_be_cut and total is None)
         for chunk in reply.chunks():
-            self._check_size(self._sink.size + len(chunk), reply)
+            self._check_size(self._sink.size + len(chunk), html)
             self._sink.write(chunk)
             self._progress(self._sink.size, total)
-        # A whole body of the wrong length is a wrong file. One that only a closed socket ends may be cut.
-        may_be_cut = reply.status == 206 or (reply.length is None and "transfer-encoding" not in reply.headers)
-        if may_be_cut and self._sink.size < (total or 0) and not _is_html(reply):
+        if may_be_cut and self._sink.size < (total or 0):
             raise NetworkError(f"the connection was cut after {self._sink.size} of {total} bytes", fault="cut")
 
-    def _check_size(self, size: int, reply: Reply) -> None:
+    def _check_size(self, size: int, html: bool = False) -> None:
         most = self._session.settings.max_filesize
         if most and max(size, self._signed_size or 0) > most:
             raise FileTooLargeError(f"{shown(self._request.url)} is larger than --max-filesize {most}")
@@ -111,9 +110,5 @@ class Transfer:
             raise VerificationError(
                 f"checksum mismatch: {shown(self._request.url)} is longer than its signed size"
                 f" of {self._signed_size} bytes",
-                HTML_HINT if _is_html(reply) else "the server's file is not the one that was signed",
+                HTML_HINT if html else "the server's file is not the one that was signed",
             )
-
-
-def _is_html(reply: Reply) -> bool:
-    return str(reply.headers.get("content-type", "")).startswith("text/html")

@@ -6,18 +6,22 @@ import ssl
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 from urllib.request import getproxies
 
 import httpcore
 import httpx
 
-from fetcher.errors import NetworkError, UsageError, typed_by_user
-from fetcher.formats.locations import Location, shown, site_of
-from fetcher.net.proxies import proxy_for
+from fetcher.errors import NetworkError, UsageError
+from fetcher.formats.locations import Location, site_of
+from fetcher.net.proxies import proxy_for, proxy_site
 from fetcher.net.settings import Settings
 from fetcher.net.streams import Backend
 from fetcher.net.tls import tls_context
+
+
+def cut_short() -> NetworkError:
+    return NetworkError("the connection was cut before the answer was whole", fault="cut")
 
 
 @contextmanager
@@ -25,12 +29,13 @@ def _translated() -> Iterator[None]:
     try:
         yield
     except httpcore.ProxyError as error:
-        raise NetworkError(f"the proxy refused the connection: {error}", fault="proxy") from None
+        hint = "log in to it with --proxy-user USER:PASSWORD" if str(error).startswith("407") else ""
+        raise NetworkError(f"the proxy refused the connection: {str(error)[:200]}", hint, fault="proxy") from None
     except httpcore.LocalProtocolError:
         raise UsageError("the request cannot be sent: a header is not valid HTTP") from None
-    except httpcore.RemoteProtocolError as error:
-        if "closed" in str(error) or "disconnected" in str(error):
-            raise NetworkError("the connection was cut before the answer was whole", fault="cut") from None
+    except (httpcore.RemoteProtocolError, ValueError) as error:  # h11 lets int() fail on an endless length.
+        if str(error).startswith(("peer closed", "peer unexpectedly closed", "Server disconnected")):
+            raise cut_short() from None
         raise NetworkError(f"the answer is not valid HTTP: {str(error)[:200]}") from None
 
 
@@ -64,16 +69,13 @@ class Transport(httpx.BaseTransport):
         return self._context
 
     def _proxy(self, url: str) -> httpcore.Proxy:
-        if url.startswith("socks"):
-            raise UsageError(f"the SOCKS proxy {shown(url)} is not supported", "use an http:// or https:// proxy")
-        with typed_by_user("the proxy"):
-            site, split = site_of(url), urlsplit(url)
+        site, split = proxy_site(url), urlsplit(url)
         auth = None
         if self._settings.proxy_user:
-            name, _, password = self._settings.proxy_user.partition(":")
-            auth = (name.encode(), password.encode())
+            name, _, password = self._settings.proxy_user.encode(errors="surrogateescape").partition(b":")
+            auth = (name, password)
         elif split.username:
-            auth = (unquote(split.username).encode(), unquote(split.password or "").encode())
+            auth = (unquote_to_bytes(split.username), unquote_to_bytes(split.password or ""))
         address = httpcore.URL(scheme=site.scheme, host=site.host, port=site.port, target="/")
         return httpcore.Proxy(address, auth, ssl_context=self._tls(site.scheme))
 
@@ -86,19 +88,23 @@ class Transport(httpx.BaseTransport):
                     proxy=self._proxy(proxy) if proxy else None,
                     max_connections=None,
                     keepalive_expiry=30,
-                    network_backend=Backend(self._settings),
+                    network_backend=Backend(self._settings, to_proxy=bool(proxy)),
                 )
             return self._pools[site.scheme, proxy]
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
         url = request.url
-        address = httpcore.URL(scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path)
+        # httpcore names the host to a proxy just as it is given, and an IPv6 address needs its brackets there.
+        host = b"[%b]" % url.raw_host if b":" in url.raw_host else url.raw_host
+        address = httpcore.URL(scheme=url.raw_scheme, host=host, port=url.port, target=url.raw_path)
         sent = httpcore.Request(request.method, address, headers=request.headers.raw, content=request.read())
+        pool = self._pool(site_of(str(url)))
         with _translated():
-            answer = self._pool(site_of(str(url))).handle_request(sent)
+            answer = pool.handle_request(sent)
         answer.extensions["network_stream"].begin_body()
         return httpx.Response(answer.status, headers=answer.headers, stream=_Body(answer), extensions=answer.extensions)
 
     def close(self) -> None:
-        for pool in self._pools.values():
-            pool.close()
+        with self._lock:
+            for pool in self._pools.values():
+                pool.close()

@@ -1,10 +1,13 @@
+import itertools
 import json
 import os
 
 import pytest
 
 import fetcher
+from tests.support.hosted import DATA, Hosted
 from tests.support.mirrors import CONTENT, Project, digest
+from tests.support.servers import status
 
 
 def test_a_bare_url_delivers_the_file_and_says_who_signed(user, project, keys):
@@ -44,3 +47,51 @@ def test_the_library_fetches_and_raises(as_user, project, keys):
     release.sign(keys[2:3])
     assert fetcher.fetch(release.file_url, "out").path.read_bytes() == CONTENT
     assert fetcher.verify("out", release.file_url).level == "signed"
+
+
+def test_an_output_that_already_matches_is_not_fetched_again(user, project, keys):
+    release, output = project.release(keys[:2]), user.cwd / "tool.tar.gz"
+    output.write_bytes(CONTENT)
+    release.host("tool.tar.gz", status(500))
+    user.asfetch(release.file_url).expect(0, "signed by")
+    output.write_bytes(CONTENT.upper())
+    user.refused(3, release.file_url, says="HTTP 500")
+
+
+def test_an_output_that_already_matches_still_needs_an_authentic_release(user, project, keys):
+    release = project.release(keys[:2])
+    (user.cwd / "tool.tar.gz").write_bytes(CONTENT)
+    project.revoke(release, keys[:2])
+    user.refused(6, release.file_url)
+
+
+@pytest.mark.parametrize("size", [10, 1000], ids=["longer than signed", "shorter"])
+@pytest.mark.parametrize("headers", [{}, {"Content-Length": None}])
+def test_an_html_page_in_place_of_the_file_is_named(user, project, keys, size, headers):
+    release = project.release(keys[:2], files={"file": DATA[:size]})
+    release.host("file", status(200, {"Content-Type": "text/html", **headers}, b"<!DOCTYPE html><p>Please log in"))
+    user.refused(5, release.file_url, says="checksum mismatch").expect(5, "HTML page")
+
+
+def endless(handler):
+    handler.reply(200, headers={"Content-Length": None})
+    handler.send_raw(itertools.repeat(DATA))
+
+
+@pytest.mark.parametrize("answer", [CONTENT + b"!", endless], ids=["announced", "endless"])
+def test_a_file_stops_at_its_signed_size(user, project, keys, answer):
+    release = project.release(keys[:2])
+    release.host("tool.tar.gz", answer)
+    user.refused(5, release.file_url, says="longer than its signed size")
+
+
+def test_a_file_stops_at_max_filesize(user, new_site):
+    file = Hosted(user, new_site())
+    file.arrives("--max-filesize", len(DATA))
+    file.refused(5, "--max-filesize", len(DATA) - 1, says="larger than --max-filesize")
+    file.serve(endless).refused(5, "--max-filesize", "5M", says="larger than --max-filesize")
+
+
+def test_a_file_signed_as_over_max_filesize_is_not_requested(user, project, keys):
+    user.refused(5, project.release(keys[:2]).file_url, "--max-filesize", 5, says="larger than --max-filesize")
+    assert not any(path.endswith("tool.tar.gz") for path in project.origin.paths)

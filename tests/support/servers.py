@@ -1,5 +1,6 @@
 """Loopback servers: a static site that a test can bend, and a proxy."""
 
+import base64
 import hashlib
 import re
 import select
@@ -43,6 +44,19 @@ class Handler(BaseHTTPRequestHandler):
         headers["Content-Range"] = f"bytes {start}-{len(body) - 1}/{len(body)}"
         return self.reply(206, body[start:], headers, **options)
 
+    def send_raw(self, pieces, pause=0):
+        """Send these bytes just as they are, pausing after each piece, and close."""
+        self.close_connection = True
+        for piece in pieces:
+            self.wfile.write(piece)
+            if self.server.stopping.wait(pause):
+                return
+
+    def stall(self):
+        """Say no more until the client hangs up."""
+        self.close_connection = True
+        self.rfile.read(1)
+
     def answer(self):
         self.server.requests.append(Seen(self))
         self.server.answer(self)
@@ -63,6 +77,29 @@ def redirect(location, status=302):
 
 def status(code, headers=None, body=b""):
     return lambda handler: handler.reply(code, body, headers)
+
+
+def in_turn(*answers):
+    """Each request gets the next answer, and the last one repeats. Bytes are served as a file."""
+    waiting = list(answers)
+
+    def answer(handler):
+        found = waiting.pop(0) if len(waiting) > 1 else waiting[0]
+        return found(handler) if callable(found) else handler.reply_file(found)
+
+    return answer
+
+
+def cut(body, after, headers=None):
+    return lambda handler: handler.reply_file(body, headers, cut_at=after)
+
+
+def stalled(body, after):
+    return lambda handler: (handler.reply_file(body, cut_at=after), handler.stall())
+
+
+def basic(login):
+    return "Basic " + base64.b64encode(login.encode()).decode()
 
 
 class Server(ThreadingHTTPServer):
@@ -138,8 +175,12 @@ class Proxy(Server):
     def __init__(self, authority=None):
         super().__init__(authority)
         self.sites = {}
+        self.login = None
+        """The `user:password` that it demands."""
 
     def answer(self, handler):
+        if self.login and handler.headers["Proxy-Authorization"] != basic(self.login):
+            return handler.reply(407, headers={"Proxy-Authenticate": "Basic"})
         tunnel = handler.command == "CONNECT"
         address = handler.path if tunnel else urlsplit(handler.path).netloc
         site = self.sites.get(address) or self.sites.get(address.rpartition(":")[0])

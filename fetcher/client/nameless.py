@@ -1,0 +1,67 @@
+"""Files that no name leads to, and giving one a name in a single step."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+from fetcher.client.files import temporary_name
+
+
+def _linkable(folder: Path) -> IO[bytes] | None:
+    if sys.platform == "linux" and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):  # Not every file system has O_TMPFILE.
+            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
+    return None
+
+
+def nameless_file(folder: Path) -> IO[bytes]:
+    """However the process ends, nothing of it is left."""
+    return _linkable(folder) or tempfile.TemporaryFile(dir=folder)
+
+
+def _linked(file: IO[bytes], name: Path) -> bool:
+    try:
+        # Giving a dir_fd makes Python call linkat, which follows the link in /proc.
+        os.link(f"/proc/self/fd/{file.fileno()}", name, src_dir_fd=file.fileno())
+    except (OSError, NotImplementedError):
+        return False
+    return True
+
+
+def _copy(file: IO[bytes], copy: IO[bytes]) -> None:
+    file.seek(0)
+    shutil.copyfileobj(file, copy)
+    copy.flush()
+
+
+def _replace(target: Path, file: IO[bytes], *, link: bool) -> None:
+    if link and _linked(file, target):
+        return
+    temporary = temporary_name(target)
+    try:
+        if not (link and _linked(file, temporary)):
+            with open(temporary, "xb") as copy:
+                _copy(file, copy)
+        os.replace(temporary, target)
+    except BaseException:
+        with suppress(OSError):
+            temporary.unlink()
+        raise
+
+
+def give_name(file: IO[bytes], target: Path, *, nameless: bool) -> None:
+    """Readers of `target` see what it was or all of `file`. A file that has a name already is copied."""
+    # A copy is made without a name too, where that can be done, so that a kill leaves no half of it.
+    copy = None if nameless else _linkable(target.parent)
+    if copy is None:
+        _replace(target, file, link=nameless)
+        return
+    with copy:
+        _copy(file, copy)
+        _replace(target, copy, link=True)

@@ -1,0 +1,160 @@
+import os
+import resource
+import shutil
+import signal
+import stat
+import subprocess
+import tempfile
+import threading
+from pathlib import Path
+
+import pytest
+
+from tests.support.hosted import DATA, LARGE, Hosted
+from tests.support.servers import stalled
+
+
+@pytest.fixture
+def file(user, new_site):
+    return Hosted(user, new_site())
+
+
+def disk_of(size, **env):
+    # Under this limit Python would cache its modules cut short, and break every later run.
+    env["PYTHONDONTWRITEBYTECODE"] = "1"
+    return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)), "env": env}
+
+
+@pytest.mark.parametrize("flags", [(), ("-C", "-")])
+def test_an_output_on_another_file_system(file, flags):
+    with tempfile.TemporaryDirectory(dir="/dev/shm" if os.path.isdir("/dev/shm") else None) as folder:
+        file.run("-o", f"{folder}/out", *flags).expect(0)
+        assert [(path.name, path.read_bytes()) for path in Path(folder).iterdir()] == [("out", DATA)]
+
+
+@pytest.mark.needs("cat")
+def test_a_running_program_is_replaced_and_runs_on(file):
+    program = shutil.copy(shutil.which("cat"), file.user.cwd / "cat")
+    with subprocess.Popen([program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as running:
+        file.run("-o", "cat").expect(0)
+        assert running.communicate(b"alive")[0] == b"alive"
+    assert file.user.files() == {"cat": DATA}
+
+
+def test_dev_null_is_written_to_and_still_verified(file):
+    file.run("-o", os.devnull).expect(0)
+    assert stat.S_ISCHR(os.stat(os.devnull).st_mode)
+    file.serve(b"wrong").refused(5, "-o", os.devnull)
+
+
+@pytest.mark.parametrize("output", ["-", "/dev/stdout", "/dev/fd/1", "../link"])
+def test_standard_output_is_appended_to_and_only_when_verified(file, tmp_path, output):
+    (file.user.cwd.parent / "link").symlink_to("/dev/stdout")
+    log = tmp_path / "log"
+    log.write_bytes(b"earlier")
+    for answer, code in ((DATA[::-1], 5), (DATA, 0)):
+        with open(log, "ab") as stdout:
+            process = file.user.start("asfetch", *file.serve(answer).arguments, "-o", output, stdout=stdout)
+        process.communicate()
+        assert process.returncode == code
+    assert log.read_bytes() == b"earlier" + DATA
+
+
+def test_a_descriptor_that_is_not_open_is_refused(file):
+    file.refused(7, "-o", "/dev/fd/3", says="cannot write /dev/fd/3")
+
+
+def test_a_large_wrong_file_puts_no_byte_in_the_pipe(user, new_site):
+    Hosted(user, new_site(), LARGE[:-1] + b"?", LARGE).refused(5, "-o", "-", says="checksum mismatch")
+
+
+def test_a_fifo_is_written_to_and_stays_one(file):
+    fifo = file.user.cwd / "fifo"
+    os.mkfifo(fifo)
+    file.serve(b"wrong").refused(5, "-o", fifo)  # With no reader, opening it would hang.
+    process = file.user.start("asfetch", *file.serve(DATA).arguments, "-o", fifo)
+    assert fifo.read_bytes() == DATA
+    process.communicate()
+    assert process.returncode == 0
+    assert fifo.is_fifo()
+
+
+@pytest.mark.parametrize("dangling", [False, True])
+def test_a_symbolic_link_is_written_through(file, dangling):
+    real, link = file.user.home / "real", file.user.cwd / "link"
+    link.symlink_to("../home/real")
+    if not dangling:
+        real.write_bytes(b"old")
+    file.run("-o", link).expect(0)
+    assert link.is_symlink()
+    assert real.read_bytes() == DATA
+
+
+@pytest.mark.parametrize("flags", [(), ("-C", "-")])
+@pytest.mark.parametrize("umask", [0o002, 0o077])
+def test_the_mode_follows_the_umask(file, umask, flags):
+    file.run(*flags, umask=umask).expect(0)
+    assert stat.S_IMODE((file.user.cwd / "file").stat().st_mode) == 0o666 & ~umask
+
+
+def test_an_output_that_cannot_be_written_is_refused_before_any_request(file):
+    file.refused(7, "-o", ".", says="is a directory")
+    file.refused(7, "-o", "absent/file", says="--create-dirs")
+    assert file.site.requests == []
+
+
+def test_folders_are_made_only_for_a_verified_file(file):
+    file.serve(b"wrong").refused(5, "-o", "a/b/file", "--create-dirs")
+    assert list(file.user.cwd.iterdir()) == []
+    file.serve(DATA).run("-o", "a/b/file", "--create-dirs").expect(0)
+    assert file.user.files() == {"a/b/file": DATA}
+
+
+@pytest.mark.parametrize("several", [False, True])
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_a_signal_leaves_the_target_untouched_and_nothing_beside_it(user, project, keys, number, code, several):
+    release, under_way = project.release(keys[:2], files={"a": LARGE, "b": LARGE}), threading.Event()
+
+    def answer(handler):
+        handler.reply_file(LARGE, cut_at=len(LARGE) - 1)
+        under_way.set()
+        handler.stall()
+
+    release.host("a", answer)
+    release.host("b", stalled(LARGE, 1000))
+    (user.cwd / "a").write_bytes(b"old")
+    process = user.start("asfetch", *map(release.url_of, "ab" if several else "a"))
+    assert under_way.wait(60)
+    assert user.files() == {"a": b"old"}
+    process.send_signal(number)
+    assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode == code
+    assert user.files() == {"a": b"old"}
+
+
+@pytest.mark.parametrize("flags", [(), ("-C", "-"), ("-o", "-")])
+@pytest.mark.parametrize("room", [1000, len(LARGE) - 1])
+def test_a_full_disk_leaves_the_target_untouched_and_nothing_beside_it(user, new_site, room, flags):
+    (user.cwd / "file").write_bytes(b"old")
+    Hosted(user, new_site(), data=LARGE).refused(7, *flags, says="cannot write", **disk_of(room))
+    assert list(user.home.rglob("*.part")) == []
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_standard_output_that_takes_only_a_part_is_a_failure(file, tmp_path, unbuffered):
+    with open(tmp_path / "out", "wb") as stdout:
+        options = disk_of(len(DATA) - 1, PYTHONUNBUFFERED=unbuffered)
+        process = file.user.start("asfetch", *file.arguments, "-o", "-", stdout=stdout, **options)
+    assert b"cannot write" in process.communicate()[1]
+    assert process.returncode == 7
+
+
+@pytest.mark.parametrize("flags", [(), ("-C", "-")])
+def test_several_runs_at_once_share_one_output_and_one_store(user, project, keys, flags):
+    release, together = project.release(keys[:2], files={"file": DATA}), threading.Barrier(4)
+    release.host("file", lambda handler: (together.wait(60), handler.reply_file(DATA)))
+    for process in [user.start("asfetch", "-q", release.file_url, *flags) for _ in range(together.parties)]:
+        assert process.communicate() == (b"", b"")
+        assert process.returncode == 0
+    assert user.files() == {"file": DATA}
+    user.asfetch("trust", "list").expect(0, project.url)
