@@ -47,6 +47,17 @@ def _print(record: Record, *, as_json: bool, full: bool) -> None:
             show(f"revoked: {revocation.release}: {revocation.reason}")
 
 
+def _list(trusted: TrustStore, *, as_json: bool) -> None:
+    def warn(problem: str) -> None:
+        say(f"asfetch: warning: {problem}")
+
+    for record in trusted.records(warn):
+        try:
+            _print(record, as_json=as_json, full=False)
+        except VerificationError as error:
+            warn(f"{record.project}: {error}")
+
+
 def _add(trusted: TrustStore, project: Location, text: str) -> None:
     anchor = load_anchor(text)
     if anchor.file:
@@ -76,8 +87,7 @@ def main(arguments: list[str]) -> int:
     if "help" in invocation.own:
         print(command_help("trust", _FLAGS, _ABOUT))
     elif words == ["list"]:
-        for record in trusted.records(lambda problem: say(f"asfetch: warning: {problem}")):
-            _print(record, as_json=as_json, full=False)
+        _list(trusted, as_json=as_json)
     elif place and words[0] == "add" and len(words) == 3:
         _add(trusted, place, words[2])
     elif place and words[0] == "show" and len(words) == 2:

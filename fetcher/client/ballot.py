@@ -5,10 +5,7 @@ from __future__ import annotations
 import threading
 from functools import partial
 
-from fetcher.errors import (
-    FormatError,
-    NetworkError,
-)
+from fetcher.errors import FormatError, NetworkError
 from fetcher.formats import layout
 from fetcher.formats.index import Index
 from fetcher.formats.keys import PublicKey

@@ -9,10 +9,7 @@ from typing import NamedTuple
 from fetcher.client.context import Context
 from fetcher.client.projects import Projects
 from fetcher.client.trust_store import Record
-from fetcher.errors import (
-    LocalFileError,
-    VerificationError,
-)
+from fetcher.errors import LocalFileError, VerificationError
 from fetcher.formats import layout
 from fetcher.formats.digests import digest_of
 from fetcher.formats.history import parse_envelope, parse_history
@@ -36,6 +33,8 @@ class Chains:
     def __init__(self, context: Context, projects: Projects) -> None:
         self._context = context
         self._projects = projects
+        self._unsaved: dict[Location, Record] = {}
+        """What the store could not take. It holds for this run, so a stale mirror cannot undo a newer one."""
 
     def with_file(
         self, anchor: Anchor, mirror: Mirror, project: Location, served: Served, snapshot: Task[bytes | None]
@@ -82,11 +81,15 @@ class Chains:
                 check_unexpired(promise, datetime.now(timezone.utc))
                 counters[key] = promise.counter
             chain = establish(project, anchor, history, old and old.memory)
+            self._projects.check_claim(chain)
             return chain, Record(project, chain.memory, counters)
 
-        old = store.load(project)
+        old = self._unsaved.get(project) or store.load(project)
         chain, new = judge(old)
         if new == old:
+            return chain
+        if project in self._unsaved:
+            self._unsaved[project] = new
             return chain
         try:
             with store.locked():
@@ -94,6 +97,7 @@ class Chains:
                     chain, new = judge(latest)
                 store.save(new)
         except LocalFileError as error:
+            self._unsaved[project] = new
             self._context.observer.warning(f"{error}; {project} is verified, but not remembered")
         else:
             if latest is None:

@@ -20,7 +20,11 @@ def user_folder(kind: Literal["config", "state", "cache"]) -> Path:
     import platformdirs
 
     folders = platformdirs.PlatformDirs("asfetch", appauthor=False)
-    return Path(getattr(folders, f"user_{kind}_dir"))
+    folder = Path(getattr(folders, f"user_{kind}_dir"))
+    # Whoever filled the current folder would otherwise choose the configuration and the anchors.
+    if not folder.is_absolute():
+        raise UsageError(f"the {kind} folder {folder} is not an absolute path", f"set HOME or XDG_{kind.upper()}_HOME")
+    return folder
 
 
 def read_file(path: str | Path, limit: int) -> bytes:

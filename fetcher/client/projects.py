@@ -6,17 +6,27 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from fetcher.client.context import Context
-from fetcher.errors import AsfetchError, FormatError, NetworkError, VerificationError, typed_by_user
+from fetcher.errors import AsfetchError, FormatError, NetworkError, NotSignedError, VerificationError, typed_by_user
 from fetcher.formats import layout
-from fetcher.formats.locations import Location
+from fetcher.formats.locations import Location, site_of
 from fetcher.formats.signers import SignersFile, parse_signers
 from fetcher.formats.text import looks_like_html
 from fetcher.limits import LIMITS
 from fetcher.net.credentials import Headers
 from fetcher.net.mirror import Mirror, is_url
 from fetcher.net.parallel import Once, each
-from fetcher.trust.chain import Anchor, Memory
+from fetcher.trust.chain import Anchor, Chain, Memory
 from fetcher.trust.transition import check_project
+
+
+def _web_mirrors(files: list[SignersFile]) -> list[str]:
+    """Only HTTP(S): a signers file must not point the client at its own disk. One typo does not spoil the rest."""
+    usable = []
+    for address in dict.fromkeys(address for file in files for address in file.mirrors if is_url(address)):
+        with suppress(FormatError):
+            site_of(address)
+            usable.append(address)
+    return usable[: LIMITS.mirrors]
 
 
 class Projects:
@@ -26,6 +36,9 @@ class Projects:
         self._context = context
         self._copies: Once[bytes | None] = Once()
         self._doubts: dict[Location, AsfetchError] = {}
+        self._probed: dict[Location, Headers] = {}
+        self._claimed: set[Location] = set()
+        """Projects that only a mirror's word has named."""
 
     def named(self, release: Location) -> Location | None:
         """The project, where it can be told without a request."""
@@ -59,31 +72,39 @@ class Projects:
                     project = parse_signers(snapshot, "the release's signers file").project
                     if project and not project.contains(release):
                         raise VerificationError(f"the release's signers file is for another project, {project}")
+                    self._claimed.update(filter(None, [project]))
                     return project
         return None
 
+    def check_claim(self, chain: Chain) -> None:
+        """Else a mirror could have the anchor remembered for a whole host, and for every project on it."""
+        if chain.project in self._claimed and all(file.project is None for file in chain.files):
+            raise VerificationError(
+                f"the mirror names {chain.project} as the project, and no trusted signers file does"
+            )
+
     def _probe(self, release: Location, credentials: Headers) -> Location:
-        folders = release.ancestors()
-        for folder, task in zip(folders, each(lambda f: self._copy(f, credentials), folders), strict=True):
-            try:
-                copy = task.result()
-                if copy is not None and looks_like_html(copy):
-                    raise NetworkError(f"{folder.join(layout.SIGNERS)} answered with an HTML page")
-            except FormatError:
+        folders, self._probed[release] = release.ancestors(), credentials
+        answers = each(lambda folder: self._serves_signers(folder, credentials), folders)
+        return next((folder for folder, serves in zip(folders, answers, strict=True) if serves.result()), release.root)
+
+    def _serves_signers(self, folder: Location, credentials: Headers) -> bool:
+        try:
+            copy = self._copy(folder, credentials)
+        except FormatError:
+            raise
+        except VerificationError as error:  # a redirect out of the folder
+            self._doubts[folder] = error
+        except NetworkError as error:
+            # A server that is down says nothing. One that bars a folder does not serve it.
+            if error.fault != "protocol" and error.status not in (400, 401, 403):
                 raise
-            except (NetworkError, VerificationError) as error:
-                # A server that is down says nothing. One that bars or redirects a folder does not serve it.
-                if (
-                    isinstance(error, NetworkError)
-                    and error.fault != "protocol"
-                    and error.status not in (400, 401, 403)
-                ):
-                    raise
-                self._doubts[folder] = error
-            else:
-                if copy is not None:
-                    return folder
-        return release.root
+            self._doubts[folder] = error
+        else:
+            if copy is None or not looks_like_html(copy):
+                return copy is not None
+            self._doubts[folder] = NetworkError(f"{folder.join(layout.SIGNERS)} answered with an HTML page")
+        return False
 
     def _copy(self, project: Location, credentials: Headers) -> bytes | None:
         return self._copies.get(project, lambda: self._context.forge(project).signers(project, credentials))
@@ -106,7 +127,9 @@ class Projects:
 
     def check_no_doubt(self, release: Location) -> None:
         """Before a weaker check: every look-up for a signers file must have come back with a plain no."""
-        for folder in release.ancestors():
+        if release in self._probed and self._serves_signers(release, self._probed[release]):
+            raise NotSignedError(f"{release} holds a signers file, so no weaker check applies to the files in it")
+        for folder in (*release.ancestors(), release):
             if folder in self._doubts:
                 raise NetworkError(f"cannot tell whether the project signs its releases: {self._doubts[folder]}")
 
@@ -125,11 +148,10 @@ class Projects:
     def _announced(
         self, project: Location, anchor: Anchor | None, memory: Memory | None, credentials: Headers | None
     ) -> Iterator[str]:
-        # Only HTTP(S): a signers file must not point the client at its own disk.
         files = [parse_signers(entry.file) for entry in memory.history.signers[-1:]] if memory else []
         files += (a.file for a in (memory and memory.anchor, anchor) if a and a.file)
-        known = [address for file in files for address in file.mirrors if is_url(address)]
-        yield from known[: LIMITS.mirrors]
+        known = _web_mirrors(files)
+        yield from known
         if credentials is None:
             return
         try:
@@ -138,4 +160,4 @@ class Projects:
             if known:
                 return
             raise
-        yield from [address for address in (origin.mirrors if origin else ()) if is_url(address)][: LIMITS.mirrors]
+        yield from _web_mirrors([origin] if origin else [])

@@ -10,12 +10,7 @@ from fetcher.client.ballot import Ballot
 from fetcher.client.chains import Chains, Served
 from fetcher.client.context import Context
 from fetcher.client.projects import Projects
-from fetcher.errors import (
-    AsfetchError,
-    NetworkError,
-    NotSignedError,
-    VerificationError,
-)
+from fetcher.errors import AsfetchError, NetworkError, NotSignedError, VerificationError
 from fetcher.formats import layout
 from fetcher.formats.index import Index, parse_index
 from fetcher.formats.keys import PublicKey

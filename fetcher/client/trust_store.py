@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
@@ -42,10 +42,12 @@ def _parse(data: bytes, what: str) -> Record:
         anchor = anchor._replace(file=parse_signers(from_base64(text, what), fields.at("anchorFile")))
         if anchor.file and anchor.file.digest != anchor.digest:
             raise FormatError(f"{what}: the anchor does not match its digest")
-    counters = fields.child("counters")
+    counters, history = fields.child("counters"), read_history(fields.child("history"))
+    for newest in history.signers[-1:]:  # It names the mirrors, so it is read before the chain is checked.
+        parse_signers(newest.file)
     return Record(
         parse_url(fields.required("project", str)),
-        Memory(anchor, read_history(fields.child("history"))),
+        Memory(anchor, history),
         {parse_key(key): counters.required(key, int) for key in counters.values},
     )
 
@@ -73,8 +75,9 @@ class TrustStore:
 
     def knows(self, project: Location) -> bool:
         # A home that cannot be entered holds no store of ours. A store that cannot be read is an error.
-        with local_io(f"read the trust store {self.folder}"):
-            return os.path.isdir(self.folder.parent) and self._path(project).exists()
+        with local_io(f"read the trust store {self.folder}"), suppress(FileNotFoundError, NotADirectoryError):
+            return os.path.isdir(self.folder.parent) and bool(os.lstat(self._path(project)))
+        return False
 
     def load(self, project: Location) -> Record | None:
         if not self.knows(project):

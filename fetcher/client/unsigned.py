@@ -27,7 +27,7 @@ from fetcher.net.forges.github import GITHUB
 from fetcher.net.forges.plain import Listing
 from fetcher.net.parallel import Once, Task, each
 from fetcher.net.session import Request
-from fetcher.trust.release import fingerprint
+from fetcher.trust.release import check_release_url, fingerprint
 
 CHECKSUMS_MIRROR = "https://gh.checksums.asfaload.com"
 
@@ -75,7 +75,9 @@ class PublishedChecksums:
         for address in checksums_mirror_urls(url):
             data = self._context.session.get(Request(address), "the checksums mirror's index", LIMITS.index_file)
             if data is not None:
-                return [entry._replace(source="the Asfaload checksums mirror") for entry in parse_index(data).files]
+                index = parse_index(data, "the checksums mirror's index")
+                check_release_url(index, file.parent)
+                return [entry._replace(source="the Asfaload checksums mirror") for entry in index.files]
         return ()
 
     def _host_sources(
@@ -99,9 +101,9 @@ class PublishedChecksums:
             assets = {asset.name: asset for asset in listing.assets} if listing else {}
             others = assets.keys() - {file.name}
             if assets:
-                names[:] = [
-                    name for name in sorted(others) if is_checksums_name(name) and sidecar_of(name) not in others
-                ]
+                listings = [name for name in others if is_checksums_name(name) and sidecar_of(name) not in others]
+                # Only so many are read: first those that can be about this file.
+                names[:] = sorted(listings, key=lambda name: (not file.name.startswith(sidecar_of(name)), name))
             return [asset.checksum for asset in assets.values() if asset.checksum]
 
         def from_file(name: str) -> Sequence[Checksum]:

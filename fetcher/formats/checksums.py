@@ -1,11 +1,13 @@
-"""Checksums files, in the forms that projects publish."""
+"""Checksums files, in the forms that projects publish. A hash whose file is in doubt is reported, never guessed."""
 
 from __future__ import annotations
 
-import io
 import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from fetcher.errors import FormatError
+from fetcher.formats.checksum_lines import ALGORITHM, ANY_HASH, OTHER_ALGORITHM, Line, form, read_line
 from fetcher.formats.digests import HEX_LENGTHS, Checksum, base_name, is_hash
 from fetcher.formats.text import check_size, decode
 from fetcher.limits import LIMITS
@@ -18,42 +20,28 @@ USUAL_NAMES = (
 USUAL_SUFFIXES = (".sha256", ".sha256sum", ".sha512", ".sha512sum")
 
 _LONGEST_LINE = 1024
-_H = r"(?P<hash>[0-9a-f]{32,128})"
-_FAMILY = r"(?:md[245]|sha|blake|b[23]|ripemd|rmd|sm3|keccak|whirlpool)"
-_A = rf"(?:rsa-)?(?P<algo>{_FAMILY}[-_/0-9]*(?:[bs](?:-\d+)?)?)(?: ?(?:sum|checksum|hash|digest))?"
-_N = r"(?P<name>\S(?:.*\S)?)"
-
-
-def _form(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.IGNORECASE)
-
-
-_NAMED_FORMS = (
-    _form(rf"{_A} ?\({_N}\) ?= ?{_H}"),  # BSD, openssl
-    _form(rf"{_A}\s+{_H}\s+{_N}"),  # PowerShell's table
-    _form(rf"(?:{_A}[:=] ?)?{_H}\s+[*^]?{_N}"),  # GNU
-    _form(rf"(?P<name>[^\s:=]+) +\(?{_A}\)?\s*[:= ]\s*{_H}"),
-    _form(rf"(?P<name>[^\s:=]+)\s*[:=\s]\s*(?:{_A}:)?{_H}"),
-    _form(rf"(?P<name>\S[^:=]*\.\w+):?\s+(?:{_A}:)?{_H}"),  # a name with spaces must look like a file's
-)
-_NAMELESS = _form(rf"(?:(?:{_A}|hash|checksum|digest)\s*[:=\s]\s*)?{_H}(?:\s+\*?-)?")
-_CERTUTIL = _form(rf"{_A} hash of (?:file )?{_N}:")
-_FIELD = _form(r"(?P<field>algorithm|path|file(?: ?name)?|name)\s*:\s*(?P<value>.+)")
-_FILE_NAME = _form(r"(?:\S+|[^:=]+)\.[a-z0-9]*[a-z][a-z0-9]*:?|[\w+]+(?:[-_.][\w+]+)+:?")
-_SPACED_BYTES = _form(r"(?:[0-9a-f]{2} ){15,63}[0-9a-f]{2}")
-_ANY_HASH = _form(r"[0-9a-f]{32}")
-_SIDECAR = _form(rf"(?P<name>.+)\.(?:{_A}s?|dgst|digests?|checksums?|hash)(?:\.txt)?(?:\.asc)?")
-_OTHER_ALGORITHM = _form(r"(?<![a-z])(?:blake|b[23]sum|sha3(?!84)|keccak|ripemd|sha-?512[-_/]2)|\.b[23]$")
-_LISTING = _form(r"check_?sums?|sha-?(?:256|512)|shasums?|hashes|\.(?:dgst|digests?|sums?)$")
-_NOT_A_LISTING = _form(
+_MOST_LINES = LIMITS.checksums_file // HEX_LENGTHS["sha256"]
+_NARROWEST_CONSOLE = 79
+_SIDECAR = form(rf"(?P<name>.+)\.(?:{ALGORITHM}|dgst|digests?|checksums?|hash)(?:\.txt)?(?:\.asc)?")
+_LISTING = form(r"check_?sums?|sha-?(?:256|512)|shasums?|hashes|\.(?:dgst|digests?|sums?)$")
+_NOT_A_LISTING = form(
     r"\.(?:sig|minisig|pem|crt|cert|bundle|sigstore|jsonl?|gpg|zip|[gx]z|tgz|bz2|zst|exe|msi|deb|rpm|whl|sh)$"
 )
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_BEFORE_LAST_COLUMN = form(r" *(?:(?:path|hash) *: |(?:\w+ +)?[0-9a-f]{32,128} +)")
+_ARMOUR = re.compile(r"(?![0-9a-fA-F]+$)[A-Za-z0-9+/=]+|(?:Version|Comment): .*")
 
 
 class Reading(NamedTuple):
     entries: list[Checksum]
     problems: list[str]
     """One for each line that holds a hash and gave no entry."""
+
+
+class _Placed(NamedTuple):
+    number: int
+    paragraph: int
+    line: Line
 
 
 def is_checksums_name(name: str) -> bool:
@@ -67,114 +55,123 @@ def sidecar_of(name: str) -> str:
     return match["name"] if match else ""
 
 
-def _algorithm(label: str) -> str:
-    label = label.lower()
-    return re.sub(r"^sha[-_]?(?:2[-_])?(1|256|512)$", r"sha\1", label)
+def _unwrapped(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines, with what PowerShell wrapped under its last column put back."""
+    number = 0
+    while number < len(lines):
+        first, parts = number, [lines[number]]
+        start = _BEFORE_LAST_COLUMN.match(parts[0][:_LONGEST_LINE])
+        number += 1
+        while start and number < len(lines) and len(lines[number]) - len(lines[number].lstrip()) == start.end():
+            # A short line was broken at a space, and if that is gone, nothing says how many there were.
+            whole = parts[-1].endswith(" ") or len(lines[number - 1]) >= _NARROWEST_CONSOLE
+            rest = lines[number].lstrip()
+            parts.append(rest if whole or not rest else "\ufffd" + rest)
+            number += 1
+        yield first + 1, "".join(parts).strip().lstrip("\ufeff")
+
+
+def _pairs(loose: Iterable[_Placed]) -> list[tuple[_Placed, _Placed]] | None:
+    """Give each hash the last name before it. None, unless that accounts for every hash."""
+    pairs, owner, lengths = [], None, set[int]()
+    for item in loose:
+        if not item.line.hash:
+            owner, lengths = item, set()
+        elif owner is None or not owner.line.name or len(item.line.hash) in lengths:
+            return None
+        else:
+            lengths.add(len(item.line.hash))
+            pairs.append((owner, item))
+    return pairs
+
+
+def _owners(loose: list[_Placed], sidecar: str) -> list[tuple[_Placed, _Placed]] | None:
+    """Names stand above their hashes or below them. Guessing wrong would give every file its neighbour's."""
+
+    def close(pairs: list[tuple[_Placed, _Placed]] | None) -> bool:
+        return pairs is not None and all(name.paragraph == value.paragraph for name, value in pairs)
+
+    above, below = _pairs(loose), _pairs(reversed(loose))
+    if below and close(below):
+        return None if close(above) else below[::-1]
+    if above is None and all(item.line.hash for item in loose[: sum(bool(item.line.hash) for item in loose)]):
+        return _pairs([_Placed(0, 0, Line(sidecar)), *loose])
+    return above
 
 
 class _Reader:
-    """Reads line by line, remembering what earlier lines said of a hash that is still to come."""
-
     def __init__(self, source: str) -> None:
         self.source = source
+        self.sidecar = sidecar_of(source)
         self.reading = Reading([], [])
-        self.number = 0
-        self.name = ""
-        self.algo = ""
-        self.held: tuple[str, str] | None = None
-        self.hashes_of_name: set[int] = set()
-        self.sidecar_name = sidecar_of(source)
-        # BLAKE2 and SHA-3 hashes are as long as SHA-2's: only the file's name tells them apart.
-        other = _OTHER_ALGORITHM.search(source[len(self.sidecar_name) :])
+        other = OTHER_ALGORITHM.search(source[len(self.sidecar) :])
         self.file_algo = other[0] if other else ""
+        self.section_algo = ""
+        self.paragraph = 0
+        self.loose: list[_Placed] = []
+        """Names and hashes on lines of their own, not yet matched."""
 
-    def report(self, why: str) -> None:
-        self.reading.problems.append(f"{self.source} line {self.number}: {why}")
+    def report(self, number: int, why: str) -> None:
+        self.reading.problems.append(f"{self.source} line {number}: {why}")
 
-    def add(self, path: str, label: str, value: str) -> None:
-        by_length = next((algo for algo, length in HEX_LENGTHS.items() if length == len(value)), "")
-        algo, name = _algorithm(label or self.file_algo) or by_length, base_name(path)
-        if not is_hash(algo, value):
-            self.report(f"{name}: {len(value)} hex digits of {algo or 'no known algorithm'} are not a usable hash")
-        elif not name or not name.isprintable() or "\ufffd" in name or name.endswith(("...", "\u2026")):
-            self.report("a hash with no readable file name")
+    def add(self, number: int, path: str, line: Line) -> None:
+        label = re.sub(r"^sha[-_]?(?:2[-_])?(1|256|512)$", r"sha\1", (line.algo or self.file_algo).lower())
+        by_length = next((algo for algo, length in HEX_LENGTHS.items() if length == len(line.hash)), "")
+        algo, name = by_length if label in ("", "sha", "sha2", "sha-2") else label, base_name(path)
+        if not is_hash(algo, line.hash):
+            self.report(number, f"{name}: {len(line.hash)} hex digits of {algo or 'no known algorithm'} are not usable")
+        elif not name or not path.isprintable() or "\ufffd" in name or name.endswith("..") or "\u2026" in name:
+            self.report(number, "a hash with no readable file name")
+        elif name.startswith("..."):
+            self.report(number, "a hash whose file name is cut short")
         else:
-            self.reading.entries.append(Checksum(name, algo, value.lower(), self.source))
+            self.reading.entries.append(Checksum(name, algo, line.hash.lower(), self.source))
 
-    def finish(self) -> None:
-        if self.held:
-            self.add(self.name or self.sidecar_name, *self.held)
-        self.held = None
+    def match_loose(self) -> None:
+        loose, self.loose = self.loose, []
+        pairs = _owners(loose, self.sidecar) if loose else []
+        for name, value in pairs or ():
+            self.add(value.number, name.line.name or "", value.line)
+        for item in loose if pairs is None else ():
+            if item.line.hash:
+                self.report(item.number, "cannot tell which file this hash is for")
 
-    def remember(self, name: str, algo: str = "") -> None:
-        self.finish()
-        self.name, self.algo, self.hashes_of_name = name, algo, set()
-
-    def nameless(self, label: str, value: str) -> None:
-        self.finish()
-        if self.algo and not self.name:
-            self.held = (label or self.algo, value)  # PowerShell's list gives the path after the hash
-        elif len(value) in self.hashes_of_name and self.name:
-            self.report("a second hash under one file name")
+    def take(self, number: int, text: str) -> None:
+        if len(text) > _LONGEST_LINE:
+            lines = [] if ANY_HASH.search(text) else [Line("")]
         else:
-            self.hashes_of_name.add(len(value))
-            self.add(self.name or self.sidecar_name, label or self.algo, value)
-
-    def field(self, field: str, value: str) -> None:
-        if field == "algorithm":
-            self.remember("", value)
-        elif self.held:
-            self.name = value
-            self.remember("")
-        else:
-            self.remember(value)
-
-    def named(self, line: str) -> bool:
-        escaped = line.startswith("\\")  # how GNU marks a name that holds a backslash or a line break
-        for form in _NAMED_FORMS:
-            match = form.fullmatch(line[escaped:])
-            if match and not re.search(r"(?:^|\s)[0-9a-fA-F]{32,}(?:\s|$)", match["name"]):
-                name = match["name"]
-                if escaped:
-                    name = re.sub(r"\\(.)", lambda m: {"n": "\n", "r": "\r"}.get(m[1], m[1]), name)
-                self.remember("")
-                self.add(self.sidecar_name if name == "stdin" else name, match["algo"] or "", match["hash"])
-                return True
-        return False
-
-    def line(self, line: str) -> None:
-        if _SPACED_BYTES.fullmatch(line):
-            line = line.replace(" ", "")
-        if line.startswith("|"):
-            line = " ".join(cell.strip(" `*") for cell in line.strip("|").split("|")).strip()
-        if match := _NAMELESS.fullmatch(line):
-            self.nameless(match["algo"] or "", match["hash"])
-        elif match := _CERTUTIL.fullmatch(line):
-            self.remember(match["name"], match["algo"])
-        elif match := _FIELD.fullmatch(line):
-            self.field(match["field"].lower(), match["value"])
-        elif _ANY_HASH.search(line):
-            if line.startswith(("#", ";")) or not self.named(line):
-                self.remember("")
-                self.report(f"cannot read {line[:100]!r}")
-        elif _FILE_NAME.fullmatch(line) and not re.fullmatch(_A + ":?", line, re.IGNORECASE):
-            self.remember(line.removesuffix(":"))
+            lines = read_line(text, self.sidecar)
+        if not lines:
+            self.match_loose()
+            self.report(number, f"cannot read {text[:100]!r}")
+        for line in lines:
+            if line.hash:
+                line = line._replace(algo=line.algo or self.section_algo)
+            elif line.algo is not None:
+                self.section_algo = line.algo
+            if line.hash and line.name:
+                self.match_loose()
+                self.add(number, line.name, line)
+            elif line.hash or line.name is not None:
+                self.loose.append(_Placed(number, self.paragraph, line))
 
 
 def parse_checksums(data: bytes, source: str) -> Reading:
     """Read the file named `source`. Its name matters: `tool.zip.sha256` may hold just a hash."""
     check_size(data, f"the checksums file {source}", LIMITS.checksums_file)
-    reader = _Reader(source)
-    in_signature = False
-    text = io.StringIO(decode(data, source, "replace"), newline=None)
-    for reader.number, raw in enumerate(text, 1):
-        line = raw.strip().lstrip("\ufeff").removeprefix("- ")  # clear-signing escapes a leading dash
-        if line.startswith("-----"):
-            in_signature = line == "-----BEGIN PGP SIGNATURE-----"
-        elif len(line) > _LONGEST_LINE:
-            if _ANY_HASH.search(line):
-                reader.report("too long to read")
-        elif line and not in_signature:
-            reader.line(line)
-    reader.finish()
+    text = _COLOUR.sub("", decode(data, source, "replace"))
+    lines = re.split(r"\r?\r?\n|\r", text, maxsplit=_MOST_LINES)
+    if len(lines) > _MOST_LINES:
+        raise FormatError(f"the checksums file {source} is over the limit of {_MOST_LINES} lines")
+    reader, armour = _Reader(source), ""
+    for number, line in _unwrapped(lines):
+        if line.startswith(("-----BEGIN PGP ", "-----END PGP ")) and not ANY_HASH.search(line):
+            armour = line
+        elif not line:
+            reader.paragraph += 1
+        elif armour == "-----BEGIN PGP SIGNED MESSAGE-----" and line.startswith("Hash: ") and not ANY_HASH.search(line):
+            continue  # the signature's algorithm, not the list's
+        elif armour != "-----BEGIN PGP SIGNATURE-----" or not _ARMOUR.fullmatch(line):
+            reader.take(number, line)
+    reader.match_loose()
     return reader.reading

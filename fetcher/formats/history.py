@@ -8,6 +8,7 @@ from typing import NamedTuple
 from fetcher.errors import FormatError
 from fetcher.formats.jsondoc import Fields, Json, dump, expect, from_base64, to_base64
 from fetcher.formats.keys import PublicKey, parse_key
+from fetcher.formats.text import check_size
 from fetcher.limits import LIMITS
 
 
@@ -36,6 +37,8 @@ def read_envelope(fields: Fields) -> Envelope:
         parse_key(key, f"a key of {listed.where}"): signature_bytes(expect(text, str, listed.at(key)))
         for key, text in listed.values.items()
     }
+    for signature in signatures.values():
+        check_size(signature, f"a signature in {fields.where}", LIMITS.signature)
     return Envelope(from_base64(fields.required("file", str), fields.at("file")), signatures)
 
 
@@ -55,7 +58,7 @@ def write_envelope(envelope: Envelope) -> bytes:
 def read_history(fields: Fields) -> History:
     if len(fields.required("signers", list)) > LIMITS.signers_files:
         raise FormatError(f"{fields.where} is too long: over the limit of {LIMITS.signers_files} signers files")
-    return History(*(tuple(map(read_envelope, fields.children(name))) for name in History._fields))
+    return History(*(tuple(map(read_envelope, fields.each_child(name))) for name in History._fields))
 
 
 def history_json(history: History) -> Json:

@@ -50,7 +50,7 @@ def parse_index(data: bytes, what: str = "the index") -> Index:
     if fields.optional("version", int) not in (None, 1):
         raise FormatError(f"{what} has version {fields.values['version']}", "a newer asfetch may read it")
     release = fields.optional("releaseUrl", str)
-    files = tuple(map(parse_entry, fields.children("publishedFiles", required=True)))
+    files = tuple(map(parse_entry, fields.each_child("publishedFiles", required=True)))
     return Index(data, digest_of(data), None if release is None else parse_url(release), files)
 
 

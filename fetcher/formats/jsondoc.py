@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, NoReturn, TypeVar
 
 from fetcher.errors import FormatError
@@ -115,8 +115,12 @@ class Fields:
         return Fields(self.required(name, dict), self.at(name))
 
     def children(self, name: str, *, required: bool = False) -> list[Fields]:
+        return list(self.each_child(name, required=required))
+
+    def each_child(self, name: str, *, required: bool = False) -> Iterator[Fields]:
+        """One at a time, for lists that may hold millions: the first bad one ends the work."""
         items = self.required(name, list) if required else self.optional(name, list) or []
-        return [Fields(item, f"{self.at(name)}[{n}]") for n, item in enumerate(items)]
+        return (Fields(item, f"{self.at(name)}[{n}]") for n, item in enumerate(items))
 
     def strings(self, name: str) -> tuple[str, ...]:
         return tuple(expect(item, str, f"each of {self.at(name)}") for item in self.optional(name, list) or [])

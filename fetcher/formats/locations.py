@@ -12,7 +12,7 @@ from fetcher.errors import FormatError
 from fetcher.limits import LIMITS
 
 DEFAULT_PORTS = {"https": 443, "http": 80}
-_HOST = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*|[0-9a-f:.]*:[0-9a-f:.]+")
+_HOST = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*|[0-9a-f]*:[0-9a-f:.]+")
 # What git, on any file system, takes for its own folder or its settings.
 _GIT_NAME = re.compile(r"(\.git(modules|attributes)?|git~1|gitmod~\d|gitatt~\d)[. ]*(:.*)?", re.IGNORECASE)
 
@@ -102,6 +102,10 @@ def check_segment(part: str) -> str:
 
 
 def _split(url: str) -> tuple[Location, SplitResult]:
+    # Normalising a host takes time by the square of its length. A query, as in a signed address, may be long.
+    site = "".join(re.split("[/?#]", url, maxsplit=3)[:3])
+    if len(url) > 16 * LIMITS.url or len(site) > (LIMITS.url if site.isascii() else LIMITS.path_segment):
+        raise FormatError("the URL, or its host, is over the limit of length")
     if _has_control(url):  # urlsplit would drop some of them without a word
         raise FormatError(f"the URL {shown(url)!r} holds a control character")
     try:

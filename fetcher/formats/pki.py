@@ -27,14 +27,13 @@ def parse_pki(data: bytes) -> Pki:
         raise FormatError("pki.json must describe exactly one version")
     (version,) = top.values
     fields = top.child(version)
-    entries = fields.children("signatures", required=True)
-    if len(entries) > LIMITS.endorsements:
+    if len(fields.required("signatures", list)) > LIMITS.endorsements:
         raise FormatError(f"pki.json is over the limit of {LIMITS.endorsements} endorsements")
     signatures = {
         parse_key(entry.required("key", str), entry.at("key"), entry.required("name", str)): signature_bytes(
             entry.required("signature", str)
         )
-        for entry in entries
+        for entry in fields.children("signatures")
     }
     digest = parse_digest("sha256:" + fields.required("sha256", str), fields.at("sha256"))
     return Pki(version.rpartition("+S.")[0], parse_key(fields.required("key", str)), digest, signatures)

@@ -73,9 +73,11 @@ def _check_count(count: int, where: str) -> None:
 def make_group(threshold: object, keys: Iterable[PublicKey], where: str, files: tuple[str, ...] = ()) -> Group:
     members = tuple(keys)
     _check_count(len(members), where)
-    for n, key in enumerate(members):
-        if key in members[:n]:
+    seen = set()
+    for key in members:
+        if key in seen:
             raise FormatError(f"{where} has a duplicate: it lists the same key twice ({key.label})")
+        seen.add(key)
     if type(threshold) is not int or not 1 <= threshold <= len(members):
         raise FormatError(
             f"{where}: the threshold must be an integer from 1 to the number of keys ({len(members)}),"

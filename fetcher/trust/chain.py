@@ -81,9 +81,11 @@ def _served_is_newer(project: Location, kept: list[SignersFile], served: list[Si
     ours, theirs = _digests(kept), _digests(served)
     # What precedes the trusted files proves nothing, so a made-up start cannot lock honest mirrors out.
     start = _first_trusted(kept, _position(kept, anchor) or 0)
+    past: set[str] = set()
     if start and ours[start] in theirs:
-        ours, theirs = ours[start:], theirs[theirs.index(ours[start]) :]
-    if any(one != other for one, other in zip(ours, theirs, strict=False)):
+        past, ours, theirs = set(ours[:start]), ours[start:], theirs[theirs.index(ours[start]) :]
+    # Moved from before the anchor to after it, a file would bring its removed keys back.
+    if past.intersection(theirs) or any(one != other for one, other in zip(ours, theirs, strict=False)):
         raise VerificationError(
             f"the mirror serves a different history of {project} than the one remembered",
             forget_hint(project),
@@ -107,15 +109,11 @@ def _longest(
     return kept, kept_files
 
 
-def _without_history(files: list[SignersFile], anchor: Anchor, remembered: Anchor) -> list[SignersFile]:
-    """With no history on the mirror, the anchor and what is remembered are all of it."""
-    if anchor.file and files and anchor.digest not in _digests(files) and anchor != remembered:
-        return [*files, anchor.file] if anchor.file.previous == files[-1].digest else files
-    if files or anchor.file is None:
-        return files
-    if remembered.file and anchor.file.previous == remembered.digest:
+def _without_history(anchor: Anchor, remembered: Anchor) -> list[SignersFile]:
+    """With no history served or stored, the anchors are all of it."""
+    if anchor.file and remembered.file and anchor.file.previous == remembered.digest:
         return [remembered.file, anchor.file]
-    return [anchor.file]
+    return [anchor.file] if anchor.file else []
 
 
 def _check_remembered(project: Location, files: list[SignersFile], remembered: Anchor, anchor: Anchor) -> None:
@@ -128,12 +126,35 @@ def _check_remembered(project: Location, files: list[SignersFile], remembered: A
         raise OvertakenError(message, forget_hint(project))
 
 
+def _sift_revocations(
+    authorities: Sequence[SignersFile], remembered: Sequence[Envelope], served: Sequence[Envelope]
+) -> tuple[tuple[Revocation, ...], tuple[Revocation, ...], tuple[Envelope, ...]]:
+    """Those that verify, those that do not, and those to remember."""
+    needs = tuple(dict.fromkeys(need for file in authorities for need in revokers_of(file)))
+    # Remembered revocations stay even when today's anchor cannot prove them: tomorrow's may.
+    kept = {entry.file: entry for entry in remembered}
+    proven, unproven = {}, []
+    for entry in (*remembered, *served):
+        if entry.file in proven:
+            continue
+        revocation, tally = Revocation.parse(entry.file), count(needs, entry)
+        if len(tally.unmet) < len(needs):  # one file's revokers are enough
+            proven[entry.file] = revocation
+            # Only good signatures, or padding could swell the trust store until it cannot be read.
+            earlier = kept[entry.file].signatures if entry.file in kept else {}
+            kept[entry.file] = Envelope(entry.file, {**earlier, **{key: entry.signatures[key] for key in tally.signed}})
+        else:
+            unproven.append(revocation)
+    return tuple(proven.values()), tuple(unproven), tuple(kept.values())
+
+
 def establish(project: Location, anchor: Anchor, served: History | None, memory: Memory | None) -> Chain:
     """Judge what a mirror served (None: it has no history) by the anchor and by what is remembered."""
     remembered = memory.anchor if memory else anchor
+    if remembered.digest == anchor.digest:  # one of them may lack the bytes
+        anchor = remembered = anchor if anchor.file else remembered
     entries, files = _longest(project, served, memory)
-    if served is None:
-        files = _without_history(files, anchor, remembered)
+    files = files or _without_history(anchor, remembered)
     if memory:
         _check_remembered(project, files, remembered, anchor)
     position = _position(files, anchor)
@@ -148,18 +169,8 @@ def establish(project: Location, anchor: Anchor, served: History | None, memory:
     authorities = (*trusted, *filter(None, [proposed]))
     for file in authorities:
         check_project(file, project)
-
-    # Remembered revocations stay even when today's anchor cannot prove them: tomorrow's may.
-    kept = {entry.file: entry for entry in (memory.history.revocations if memory else ())}
-    proven, unproven = {}, []
-    for entry in (*kept.values(), *(served.revocations if served else ())):
-        if entry.file in proven:
-            continue
-        revocation = Revocation.parse(entry.file)
-        if any(count(revokers_of(file), entry).complete for file in reversed(authorities)):
-            proven[entry.file], kept[entry.file] = revocation, entry
-        else:
-            unproven.append(revocation)
-
-    to_keep = Memory(Anchor.of(proposed or files[position]), History(entries, tuple(kept.values())))
-    return Chain(project, trusted, proposed, tuple(proven.values()), tuple(unproven), to_keep)
+    proven, unproven, kept = _sift_revocations(
+        authorities, memory.history.revocations if memory else (), served.revocations if served else ()
+    )
+    to_keep = Memory(Anchor.of(proposed or files[position]), History(entries, kept))
+    return Chain(project, trusted, proposed, proven, unproven, to_keep)

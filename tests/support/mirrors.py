@@ -168,3 +168,13 @@ class Release:
         for key in keys:
             self.put(f"signatures/{signature_name(key)}", key.sign(self.index, **options))
         return self
+
+
+def rewrite_history(project, *steps):
+    """Serve these (signers file, signed by) steps in place of the real ones. The origin is left alone."""
+    project.history["signers"] = [envelope(data, keys) for data, keys in steps]
+    project.write_history()
+
+
+def drop_history(project):
+    del project.mirror.files[f"{project.folder}/asfaload/history.json"]
