@@ -71,6 +71,8 @@ def _rules(fields: Fields, folder: Path) -> Rules:
     trust, mirror_key = fields.optional("trust", str), fields.optional("mirror_key", str)
     keys = [load_public_key(key, folder) for key in fields.strings("endorsers")]
     needed = fields.values.get("endorsements_required", len(keys))
+    if "" in fields.strings("mirrors"):
+        raise FormatError(f"one of {fields.at('mirrors')} is empty")
     endorsed = keys or "endorsements_required" in fields.values
     return Rules(
         None if trust is None else load_anchor(trust, folder),
@@ -121,6 +123,8 @@ def _smtp(fields: Fields) -> Smtp:
     if security not in ports:
         raise FormatError(f"{fields.at('security')} must be one of {', '.join(ports)}")
     port = fields.optional("port", int) or ports[security]
+    if not 0 < port < 65536:
+        raise FormatError(f"{fields.at('port')} must be from 1 to 65535")
     return Smtp(
         fields.required("host", str),
         port,

@@ -6,6 +6,7 @@ No pattern here can match a stretch of text in two ways, so a hostile line costs
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from fetcher.formats.digests import base_name
@@ -83,6 +84,13 @@ def _is_surely_name(path: str) -> bool:
     return _ends_like_a_file(name) or _JOINED_WORDS.fullmatch(name) is not None
 
 
+_NAMED_FORMS: tuple[tuple[re.Pattern[str], Callable[[str], bool]], ...] = (
+    (_TAGGED, lambda name: not _WHOLE_HASH.search(name)),
+    (_HASH_FIRST, _is_name),
+    *((pattern, _is_surely_name) for pattern in _NAME_FIRST),
+)
+
+
 def _row(text: str) -> list[Line]:
     """A Markdown table's row: its hashes, if exactly one cell names a file."""
     cells = [cell.strip() for cell in text.split("|")]
@@ -105,8 +113,7 @@ def _with_hash(text: str) -> list[Line]:
         return _row(text)
     escaped = text.startswith("\\")  # how GNU marks a name that holds a backslash or a line break
     text = text[escaped:]
-    checks = ((_TAGGED, lambda name: not _WHOLE_HASH.search(name)), (_HASH_FIRST, _is_name))
-    for pattern, is_name in (*checks, *((pattern, _is_surely_name) for pattern in _NAME_FIRST)):
+    for pattern, is_name in _NAMED_FORMS:
         if (match := pattern.fullmatch(text)) and is_name(name := match["name"]):
             if escaped:
                 name = re.sub(r"\\(.)", lambda m: {"n": "\n", "r": "\r"}.get(m[1], m[1]), name)

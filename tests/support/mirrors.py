@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -29,9 +28,9 @@ def to_json(value):
 class Key:
     """Signs in minisign's format, in this process."""
 
-    def __init__(self, name):
-        self.name = name
-        self.secret, self.key_id = SigningKey.generate(), os.urandom(8)
+    def __init__(self, name, secret=None):
+        self.name, self.secret = name, secret or SigningKey.generate()
+        self.key_id = hashlib.sha256(bytes(self.secret)).digest()[:8]
         self.text = b64(b"Ed" + self.key_id + bytes(self.secret.verify_key))
 
     def sign(self, data, *, legacy=False, comment=b"timestamp:1"):

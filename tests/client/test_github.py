@@ -1,0 +1,176 @@
+"""Downloads from github.com and its neighbours, all of them stand-ins on loopback."""
+
+import json
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+from tests.support.mirrors import CONTENT, Project, digest, to_json
+from tests.support.servers import redirect, status
+
+RELEASE = "acme/tool/releases/download/v1"
+URL = f"https://github.com/{RELEASE}/tool.tar.gz"
+SIGNERS = "acme/tool/HEAD/asfaload.signers.json"
+REPOSITORY = "repos/acme/tool"
+GOOD, BAD = digest(CONTENT), digest(b"other")
+
+
+class GitHub:
+    def __init__(self, internet):
+        hosts = ("github.com", "raw.githubusercontent.com", "api.github.com", "gh.checksums.asfaload.com")
+        self.web, self.raw, self.api, self.checksums = map(internet, hosts)
+        self.web.files[f"{RELEASE}/tool.tar.gz"] = CONTENT
+        self.token, self.private = "Bearer good", False
+        self.list_assets({"tool.tar.gz": None})
+
+    def guarded(self, answer):
+        def check(handler):
+            sent = handler.headers.get("Authorization")
+            if sent not in (None, self.token):
+                return handler.reply(401)
+            return handler.reply(404) if self.private and not sent else answer(handler)
+
+        return check
+
+    def list_assets(self, digests):
+        assets = [{"id": n, "name": name, "digest": value} for n, (name, value) in enumerate(digests.items())]
+        path = f"{REPOSITORY}/releases/7/assets"
+
+        def page(handler):
+            number = int(parse_qs(urlsplit(handler.path).query).get("page", ["1"])[0])
+            link = f'<{self.api.url}/{path}?page={number + 1}>; rel="next"' if len(assets) > number * 100 else None
+            handler.reply(200, to_json(assets[number * 100 - 100 : number * 100]), {"Link": link})
+
+        self.api.files[f"{REPOSITORY}/releases/tags/v1"] = self.guarded(status(200, body=to_json({"id": 7})))
+        self.api.files[path] = self.guarded(page)
+
+    def mirror_checksum(self, value, folder=RELEASE):
+        entry = {"fileName": "tool.tar.gz", "algo": "Sha256", "hash": value[7:]}
+        self.checksums.files[f"github.com/{folder}/asfaload.index.json"] = to_json({"publishedFiles": [entry]})
+
+
+@pytest.fixture
+def github(internet):
+    return GitHub(internet)
+
+
+@pytest.fixture
+def signed(github, new_site, keys):
+    project = Project(github.web, new_site(), signers_at=(github.raw, SIGNERS))
+    project.activate(project.signers_file(2, keys[:2]), keys[:2])
+    return project.release(keys[:2])
+
+
+@pytest.mark.parametrize("env", [{}, {"GITHUB_TOKEN": "stale"}])
+def test_a_signed_public_download_calls_no_api_and_sends_no_token(user, github, signed, env):
+    user.asfetch(URL, env=env).expect(0, "signed by")
+    assert github.api.requests == github.checksums.requests == []
+    seen = (*github.web.requests, *github.raw.requests, *signed.project.mirror.requests)
+    assert not any("Authorization" in request.headers for request in seen)
+
+
+def test_owner_and_repository_are_folded(user, github, signed, keys):
+    github.web.files["Acme/TOOL/releases/download/v1/tool.tar.gz"] = CONTENT
+    shouted = URL.replace("acme/tool", "Acme/TOOL")
+    assert json.loads(user.asfetch(shouted, "--json").expect(0).out)["project"] == "https://github.com/acme/tool"
+    signed.project.revoke(signed, keys[:2])
+    user.refused(6, shouted)
+
+
+def test_a_forks_commit_is_no_project(user, github, signed, keys):
+    fork = Project(github.web, signed.project.mirror, f"acme/tool/raw/{'a' * 40}")
+    fork.activate(fork.signers_file(1, keys[3:4]), keys[3:4])
+    user.refused(5, fork.release(keys[3:4]).file_url, says="not a trusted signers file")
+
+
+def test_the_raw_host_may_not_redirect_to_another_repository(user, github, signed):
+    github.raw.files["evil/tool/HEAD/asfaload.signers.json"] = github.raw.files[SIGNERS]
+    github.raw.files[SIGNERS] = redirect("/evil/tool/HEAD/asfaload.signers.json")
+    user.refused(5, URL, says="redirects out of the project")
+
+
+def test_latest(user, github, signed):
+    github.web.files["acme/tool/releases/latest/download/tool.tar.gz"] = redirect(URL)
+    user.asfetch(URL.replace("download/v1", "latest/download")).expect(0, "is v1", "signed by")
+    assert github.api.requests == []
+
+
+@pytest.mark.parametrize(("served", "code"), [(CONTENT, 0), (CONTENT.upper(), 5)])
+@pytest.mark.parametrize("how", ["environment", "header"])
+def test_a_private_asset_comes_through_the_api(user, github, signed, internet, served, code, how):
+    github.private, storage = True, internet("objects.githubusercontent.com")
+    github.web.files.clear()
+    signers = github.raw.files.pop(SIGNERS)
+    github.api.files[f"{REPOSITORY}/contents/asfaload.signers.json"] = github.guarded(status(200, body=signers))
+    github.api.files[f"{REPOSITORY}/releases/assets/0"] = github.guarded(redirect(f"{storage.url}/blob"))
+    storage.files["blob"] = served
+    flags, env = (["-H", "Authorization: Bearer good"], {}) if how == "header" else ([], {"GITHUB_TOKEN": "good"})
+    user.asfetch(URL, *flags, env=env).expect(code)
+    assert user.files() == ({} if code else {"tool.tar.gz": CONTENT})
+    assert github.api.requests[-1].headers["Accept"] == "application/octet-stream"
+    assert not any("Authorization" in seen.headers for seen in (*storage.requests, *signed.project.mirror.requests))
+
+
+@pytest.mark.parametrize(
+    ("mirrored", "asset", "beside", "code"),
+    [
+        (GOOD, None, None, 0),
+        (None, GOOD, None, 0),
+        (None, None, GOOD, 0),
+        (GOOD, GOOD, GOOD, 0),
+        (None, None, None, 4),
+        (BAD, GOOD, GOOD, 5),
+        (GOOD, BAD, None, 5),
+        (None, GOOD, BAD, 5),
+        (BAD, None, None, 5),
+    ],
+    ids=lambda value: {GOOD: "good", BAD: "bad"}.get(value),
+)
+def test_sources_of_checksums_must_exist_and_agree(user, github, mirrored, asset, beside, code):
+    github.list_assets({"tool.tar.gz": asset, "tool_1_checksums.txt": None})
+    if mirrored:
+        github.mirror_checksum(mirrored)
+    if beside:
+        github.web.files[f"{RELEASE}/tool_1_checksums.txt"] = f"{beside[7:]}  tool.tar.gz".encode()
+    user.refused(code, URL, "--allow-unsigned") if code else user.asfetch(URL, "--allow-unsigned").expect(0, "checksum")
+
+
+def test_over_a_hundred_assets_with_null_digests_and_a_stale_token(user, github):
+    github.list_assets({**{f"old-{number}.zip": None for number in range(230)}, "tool.tar.gz": GOOD})
+    user.asfetch(URL, "--allow-unsigned", env={"GITHUB_TOKEN": "stale"}).expect(0, "GitHub's asset digest")
+
+
+def test_the_files_own_checksum_is_found_among_many(user, github):
+    github.list_assets(dict.fromkeys([*(f"a{number}.sha256" for number in range(40)), "tool.tar.gz", "tool.sha256"]))
+    github.web.files[f"{RELEASE}/tool.sha256"] = f"{GOOD[7:]}  tool.tar.gz".encode()
+    user.asfetch(URL, "--allow-unsigned").expect(0, "tool.sha256")
+
+
+def test_the_rate_limit_is_named_and_other_sources_still_serve(user, github):
+    github.api.files[f"{REPOSITORY}/releases/tags/v1"] = status(403, {"X-RateLimit-Remaining": "0"})
+    user.refused(3, URL, "--allow-unsigned", says="rate limit")
+    github.mirror_checksum(GOOD)
+    user.asfetch(URL, "--allow-unsigned").expect(0, "rate limit", "checksums mirror")
+
+
+@pytest.mark.parametrize("failing", ["raw", "checksums"])
+def test_a_failed_look_up_does_not_leave_github_as_the_only_witness(user, github, failing):
+    github.list_assets({"tool.tar.gz": GOOD})
+    github.raw.files[SIGNERS] = status(503) if failing == "raw" else None
+    github.checksums.files[f"github.com/{RELEASE}/asfaload.index.json"] = status(503) if failing != "raw" else None
+    user.refused(3, URL, "--allow-unsigned")
+
+
+def test_the_checksums_mirror_keeps_case_and_escapes(user, github):
+    github.web.files["Acme/Tool/releases/download/v1+2/tool.tar.gz"] = CONTENT
+    github.mirror_checksum(GOOD, "Acme/Tool/releases/download/v1%2B2")
+    url = "https://github.com/Acme/Tool/releases/download/v1%2B2/tool.tar.gz"
+    user.asfetch(url, "--allow-unsigned", "-H", "X-Secret: 1").expect(0, "checksums mirror")
+    assert not any("X-Secret" in request.headers for request in github.checksums.requests)
+
+
+def test_the_checksums_mirror_is_for_github_only(user, github, new_site):
+    site = new_site()
+    site.files = {f"{RELEASE}/f": CONTENT, f"{RELEASE}/f.sha256": GOOD.encode()}
+    user.asfetch(f"{site.url}/{RELEASE}/f", "--allow-unsigned").expect(0)
+    assert github.checksums.requests == github.api.requests == []
