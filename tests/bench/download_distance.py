@@ -1,0 +1,64 @@
+"""Putting a loopback server far away."""
+
+import queue
+import socket
+import socketserver
+import threading
+import time
+from contextlib import suppress
+
+
+class Distance(socketserver.ThreadingTCPServer):
+    """A relay that makes everything take a round trip's time, the TCP and TLS handshakes included."""
+
+    daemon_threads = True
+    request_queue_size = 512
+
+    def __init__(self, server, round_trip):
+        super().__init__(("127.0.0.1", 0), None)
+        self._behind, self._round_trip = server.server_address, round_trip
+        self.url, self.files = f"https://127.0.0.1:{self.server_address[1]}", server.files
+
+    def finish_request(self, request, client_address):
+        time.sleep(self._round_trip)
+        with socket.create_connection(self._behind) as upstream:
+            threading.Thread(target=self._carry, args=(upstream, request), daemon=True).start()
+            self._carry(request, upstream)
+
+    def _carry(self, source, sink):
+        on_the_way = queue.SimpleQueue()
+        sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        threading.Thread(target=self._hand_over, args=(on_the_way, sink), daemon=True).start()
+        with suppress(OSError):
+            while data := source.recv(1 << 20):
+                on_the_way.put((time.monotonic() + self._round_trip / 2, data))
+        on_the_way.put(None)
+
+    @staticmethod
+    def _hand_over(on_the_way, sink):
+        with suppress(OSError):
+            for due, data in iter(on_the_way.get, None):
+                time.sleep(max(0, due - time.monotonic()))
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class RoundTrips:
+    """A Site's `before`: it holds each answer back, and counts the longest chain of requests that waited in turn."""
+
+    def __init__(self, delay):
+        self._delay = delay
+        self.count = 0
+
+    def __call__(self, handler):
+        depth = self.count + 1
+        time.sleep(self._delay)
+        self.count = max(self.count, depth)
