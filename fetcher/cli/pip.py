@@ -1,0 +1,85 @@
+"""`asfetch pip install|download ...`"""
+
+from __future__ import annotations
+
+import tempfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from fetcher.cli import terminal
+from fetcher.cli.progress import Console
+from fetcher.cli.usage import HELP_FLAG, command_help
+from fetcher.client.download import Client
+from fetcher.errors import UsageError
+from fetcher.shims.batch import client_for
+from fetcher.shims.flags import Flag, Invocation, parse, store, switch
+from fetcher.shims.options import CONFIG_FLAG, SIGNED_FLAGS
+from fetcher.shims.pip.gate import Gate
+from fetcher.shims.pip.options import PIP_FLAGS, UV_FLAGS, Options
+from fetcher.shims.pip.pip_tool import Pip
+from fetcher.shims.pip.plan import Plan, make_plan
+from fetcher.shims.pip.uv_tool import Uv
+
+_COMMANDS = ("install", "download")
+FLAGS = (
+    *SIGNED_FLAGS,
+    Flag("--allow-unsigned", "also accept packages that nobody signs", switch("own.allow_unsigned")),
+    Flag("--uv", "drive `uv pip` in place of pip", switch("own.uv")),
+    Flag("--cacert FILE", "certificate authorities for asfetch's own requests", store("network.cacert")),
+    CONFIG_FLAG,
+    HELP_FLAG,
+)
+_ABOUT = """\
+Run the pip on PATH with verified files only. URL requirements must be signed, and so must
+the packages under [packages] in the configuration. Anything else is listed and refused.
+Options that are not below are pip's own."""
+
+
+def _parse(arguments: list[str]) -> Invocation:
+    # A subcommand that is refused may have options that we do not know.
+    if arguments and not arguments[0].startswith("-"):
+        _check_command(arguments[0])
+    return parse(arguments, (*(UV_FLAGS if "--uv" in arguments else PIP_FLAGS), *FLAGS))
+
+
+def _check_command(command: str) -> None:
+    if command not in _COMMANDS:
+        raise UsageError(f"`pip {command}` is not supported: only install and download are", "run pip itself for that")
+
+
+def _gate(invocation: Invocation, console: Console, folder: Path, stack: ExitStack) -> Gate:
+    def client(allow_unsigned: bool) -> Client:
+        invocation.policy["allow_unsigned"] = allow_unsigned
+        return stack.enter_context(closing(client_for(invocation, console)))
+
+    return Gate(client(False), client(True) if "allow_unsigned" in invocation.own else None, folder)
+
+
+def _summarise(plan: Plan, program: str, code: int) -> None:
+    ending = f"{program} then failed with exit code {code}" if code else f"{program} is done"
+    terminal.say(f"asfetch: what was checked; {ending}" if plan.entries else "asfetch: no requirement applies here")
+    for entry in plan.entries:
+        terminal.say(f"  {entry.level:10} {entry.what}: {entry.basis}")
+
+
+def main(arguments: list[str]) -> int:
+    invocation = _parse(arguments)
+    if "help" in invocation.own:
+        print(command_help("pip", FLAGS, _ABOUT))
+        return 0
+    if not invocation.operands:
+        raise UsageError("pip needs a command: install or download", "see asfetch pip --help")
+    command, *operands = invocation.operands
+    _check_command(command)
+    options = Options(invocation.own.get("options", ()))
+    # No bar: it would still be on the screen when pip starts to write.
+    console = Console(quiet=options.has("quiet"), verbose=options.has("verbose"), bar=False)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="asfetch-", ignore_cleanup_errors=True)))
+        tool = (Uv if "uv" in invocation.own else Pip)(command, options, folder)
+        if proxy := tool.effective.last("proxy"):
+            invocation.network["proxy"] = proxy
+        plan = make_plan(operands, tool, _gate(invocation, console, folder, stack))
+        code = tool.finish(plan.lines, plan.barred)
+    _summarise(plan, tool.program, code)
+    return code
