@@ -6,7 +6,8 @@ import os
 import sys
 from contextlib import closing
 
-from fetcher.cli.outcomes import console_for, gravest, tell
+from fetcher.cli import terminal
+from fetcher.cli.outcomes import console_for, failure_json, gravest, tell
 from fetcher.client.download import default_name
 from fetcher.errors import AsfetchError, UsageError
 from fetcher.shims.batch import Job, client_for, fetch_all
@@ -21,8 +22,6 @@ def _jobs(invocation: Invocation) -> list[Job]:
         raise UsageError("each URL needs one -o FILE or -O of its own", "--output-dir DIR takes several")
     if invocation.own.get("json") and {"-", "/dev/stdout"} & set(outputs):
         raise UsageError("--json and -o - both need standard output")
-    if "hash" in invocation.policy and len(urls) > 1:
-        raise UsageError("--hash is the hash of one file, and several URLs were given")
     folder = invocation.own.get("output_dir", "")
     return [
         Job(url, sys.stdout.buffer if output == "-" else os.path.join(folder, output or default_name(url)))
@@ -34,10 +33,17 @@ def download(invocation: Invocation) -> int:
     own, console = invocation.own, console_for(invocation)
     as_json = own.get("json", False)
     try:
+        if invocation.mistake:
+            raise invocation.mistake
         jobs = _jobs(invocation)
         with closing(client_for(invocation, console)) as client:
             create_dirs = "create_dirs" in own or "output_dir" in own
             outcomes = fetch_all(client, jobs, create_dirs=create_dirs, resume="resume" in own)
             return gravest([tell(job.url, outcome, console, as_json=as_json) for job, outcome in outcomes])
     except AsfetchError as error:
-        return tell(invocation.operands[0], error, console, as_json=as_json)
+        terminal.report("asfetch", error)
+        if as_json:
+            # The value of an unknown flag reads as an operand, and may be a secret.
+            for url in [word for word in invocation.operands if "://" in word] or [""]:
+                terminal.show_json(failure_json(url, error))
+        return error.exit_code

@@ -30,13 +30,17 @@ def success_line(delivery: Delivery) -> str:
     return f"{result.path or shown(result.url)}: {delivery.basis}{level}"
 
 
+def failure_json(url: str, error: AsfetchError) -> dict[str, object]:
+    return {"url": redacted(url), "error": str(error), "exit_code": error.exit_code}
+
+
 def tell(url: str, outcome: Delivery | AsfetchError, console: Console, *, as_json: bool) -> int:
     """Returns the exit code."""
     console.finished(url)
     if isinstance(outcome, AsfetchError):
         terminal.report("asfetch", outcome)
         if as_json:
-            terminal.show_json({"url": redacted(url), "error": str(outcome), "exit_code": outcome.exit_code})
+            terminal.show_json(failure_json(url, outcome))
         return outcome.exit_code
     console.notice(success_line(outcome))
     if as_json:

@@ -2,8 +2,16 @@
 
 from __future__ import annotations
 
-from fetcher.shims.flags import Flag, describe, ignored, switch
-from fetcher.shims.options import CONFIG_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS
+from fetcher.shims.flags import Flag, Invocation, describe, ignored, switch
+from fetcher.shims.options import (
+    CONFIG_FLAG,
+    NETWORK_FLAGS,
+    OUTPUT_FLAGS,
+    SIGNED_FLAGS,
+    UNSIGNED_FLAGS,
+    VERSION_FLAG,
+)
+from fetcher.shims.options import HELP_FLAG as HELP_FLAG
 
 # Each is the module of that name in this package, with a function `main(arguments) -> int`.
 COMMANDS = {
@@ -17,9 +25,14 @@ COMMANDS = {
     "demo": ("", "publish and download a release on this machine"),
 }
 
-HELP_FLAG = Flag("-h --help", "show this text", switch("own.help"))
+
+def _json_even_for_mistakes(invocation: Invocation, value: str) -> None:
+    invocation.own["json"] = invocation.reports_mistake = True
+
+
+_JSON_FLAG = Flag("--json", "one JSON object for each URL on standard output", switch("own.json"))
 REPORT_FLAGS = (
-    Flag("--json", "one JSON object for each URL on standard output", switch("own.json")),
+    _JSON_FLAG,
     Flag("-q --quiet -s --silent", "only errors and warnings", switch("own.quiet")),
     Flag("-v --verbose", "say each step", switch("own.verbose")),
     CONFIG_FLAG,
@@ -37,8 +50,9 @@ SECTIONS = {
     "general": (
         Flag("-# --progress-bar", "draw the bar even without a terminal", switch("own.bar")),
         Flag("--no-progress-meter", "", switch("own.bar", False)),
-        *REPORT_FLAGS,
-        Flag("-V --version", "show the version", switch("own.version")),
+        _JSON_FLAG._replace(apply=_json_even_for_mistakes),
+        *(flag for flag in REPORT_FLAGS if flag is not _JSON_FLAG),
+        VERSION_FLAG,
     ),
 }
 DOWNLOAD_FLAGS = tuple(flag for flags in SECTIONS.values() for flag in flags)

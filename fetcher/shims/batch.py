@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 from fetcher.client.config import load_config
 from fetcher.client.download import Client, Delivery
@@ -16,6 +16,10 @@ from fetcher.errors import AsfetchError, UsageError
 from fetcher.net.parallel import each
 from fetcher.net.settings import Settings
 from fetcher.shims.flags import Invocation
+
+T = TypeVar("T")
+Turn = Callable[[], None]
+"""Blocks until every earlier job has ended."""
 
 _AT_ONCE = 32
 
@@ -30,32 +34,41 @@ def client_for(invocation: Invocation, observer: Observer) -> Client:
     return Client(make_policy(**invocation.policy), Settings(**invocation.network), config, observer)
 
 
-def _check_distinct(jobs: Sequence[Job]) -> None:
+def check_jobs(client: Client, jobs: Sequence[Job]) -> None:
+    if client.policy.pinned and len(jobs) > 1:
+        raise UsageError("--hash is the hash of one file, and several URLs were given")
     urls: dict[str, str] = {}
     for url, destination in jobs:
         if isinstance(destination, str) and (os.path.isfile(destination) or not os.path.exists(destination)):
             other = urls.setdefault(os.path.realpath(destination), url)
             if other != url:
-                raise UsageError(f"two URLs would be saved as {destination}", "give each its own -o")
+                raise UsageError(f"two URLs would be saved as {destination}", "give each an output of its own")
 
 
-def fetch_all(
-    client: Client, jobs: Sequence[Job], *, create_dirs: bool = False, resume: bool = False
-) -> Iterator[tuple[Job, Delivery | AsfetchError]]:
-    _check_distinct(jobs)
+def side_by_side(jobs: Sequence[Job], work: Callable[[Job, Turn], T]) -> Iterator[T]:
     finished = [threading.Event() for _ in jobs]
 
-    def fetch(number: int) -> Delivery | AsfetchError:
+    def call(number: int) -> T:
         def turn() -> None:
             for earlier in finished[:number]:
                 earlier.wait()
 
         try:
-            return client.fetch(*jobs[number], create_dirs=create_dirs, resume=resume, turn=turn)
-        except AsfetchError as error:
-            return error
+            return work(jobs[number], turn)
         finally:
             finished[number].set()
 
-    for job, task in zip(jobs, each(fetch, range(len(jobs)), _AT_ONCE), strict=True):
-        yield job, task.result()
+    return (task.result() for task in each(call, range(len(jobs)), _AT_ONCE))
+
+
+def fetch_all(
+    client: Client, jobs: Sequence[Job], *, create_dirs: bool = False, resume: bool = False
+) -> Iterator[tuple[Job, Delivery | AsfetchError]]:
+    def fetch(job: Job, turn: Turn) -> tuple[Job, Delivery | AsfetchError]:
+        try:
+            return job, client.fetch(*job, create_dirs=create_dirs, resume=resume, turn=turn)
+        except AsfetchError as error:
+            return job, error
+
+    check_jobs(client, jobs)
+    return side_by_side(jobs, fetch)

@@ -21,6 +21,9 @@ class Invocation:
         """Fields of `Settings`."""
         self.own: dict[str, Any] = {}
         """What only the command itself reads."""
+        self.reports_mistake = False
+        """Set by a flag whose command tells a usage error in its own way, and so must look at `mistake`."""
+        self.mistake: UsageError | None = None
 
 
 Apply = Callable[[Invocation, str], None]
@@ -32,6 +35,7 @@ class Flag(NamedTuple):
     help: str
     """Empty for a flag that is accepted but not advertised."""
     apply: Apply
+    accepted: bool = True
 
     @property
     def spellings(self) -> list[str]:
@@ -65,9 +69,10 @@ def ignored(names: str, help: str = "") -> Flag:
 
 def refused(names: str, why: str) -> Flag:
     def apply(invocation: Invocation, value: str) -> None:
-        raise UsageError(f"{'/'.join(names.split())} is not supported: {why}")
+        raise UsageError(f"{'/'.join(flag.spellings)} is not supported: {why}")
 
-    return Flag(names, "", apply)
+    flag = Flag(names, "", apply, accepted=False)
+    return flag
 
 
 def count(text: str) -> int:
@@ -125,6 +130,14 @@ def _take(word: str, rest: Iterator[str], table: dict[str, Flag]) -> Iterator[tu
         word = f"-{attached}" if attached else ""
 
 
+def _apply(word: str, rest: Iterator[str], table: dict[str, Flag], invocation: Invocation) -> None:
+    for name, flag, value in _take(word, rest, table):
+        try:
+            flag.apply(invocation, value)
+        except ValueError as error:
+            raise UsageError(f"{name} takes {error}, not {value!r}") from None
+
+
 def parse(arguments: Sequence[str], flags: Iterable[Flag], *, stop_at_operand: bool = False) -> Invocation:
     """Later flags of the table override earlier ones. `stop_at_operand` leaves the rest for another program."""
     table = {name: flag for flag in flags for name in flag.spellings}
@@ -135,11 +148,12 @@ def parse(arguments: Sequence[str], flags: Iterable[Flag], *, stop_at_operand: b
         elif word == "-" or not word.startswith("-"):
             invocation.operands += (word, *(rest if stop_at_operand else ()))
         else:
-            for name, flag, value in _take(word, rest, table):
-                try:
-                    flag.apply(invocation, value)
-                except ValueError as error:
-                    raise UsageError(f"{name} takes {error}, not {value!r}") from None
+            try:
+                _apply(word, rest, table, invocation)
+            except UsageError as error:
+                invocation.mistake = invocation.mistake or error
+    if invocation.mistake and not (invocation.reports_mistake and invocation.operands):
+        raise invocation.mistake
     return invocation
 
 
@@ -147,3 +161,12 @@ def describe(flags: Iterable[Flag]) -> str:
     """The lines of --help."""
     rows = ((f"{', '.join(flag.spellings)} {flag.value}", flag.help) for flag in flags if flag.help)
     return "\n".join(f"  {names:32} {text}" for names, text in rows)
+
+
+def describe_all(flags: Sequence[Flag]) -> str:
+    """The same, and every other flag that is accepted: scripts search --help before they use one."""
+    from textwrap import fill
+
+    others = " ".join(name for flag in flags if flag.accepted and not flag.help for name in flag.spellings)
+    listed = fill(others, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
+    return f"options:\n{describe(flags)}\n\nalso accepted:\n{listed}"

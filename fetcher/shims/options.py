@@ -53,6 +53,8 @@ def _cookie(invocation: Invocation, text: str) -> None:
     header(invocation, f"Cookie: {text}")
 
 
+HELP_FLAG = Flag("-h --help", "show this text", switch("own.help"))
+VERSION_FLAG = Flag("-V --version", "show the version", switch("own.version"))
 CONFIG_FLAG = Flag("--config FILE", "configuration file to use in place of the user's", store("own.config"))
 
 SIGNED_FLAGS = (
@@ -116,9 +118,9 @@ NETWORK_FLAGS = (
     refused("-k --insecure", "certificates are always checked; name your authority with --cacert"),
     refused("--proxy-insecure", "certificates are always checked; name your authority with --cacert"),
     refused("--location-trusted", "credentials never follow a redirect to another site"),
-    refused("-r --range", "a part of a file cannot be verified"),
+    refused("-r --range RANGE", "a part of a file cannot be verified"),
     *(
-        refused(names, "asfetch only downloads")
+        refused(f"{names} DATA", "asfetch only downloads")
         for names in ("-d --data", "--data-binary", "--data-raw", "--data-urlencode", "-F --form", "-T --upload-file")
     ),
 )
