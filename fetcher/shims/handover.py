@@ -1,0 +1,87 @@
+"""What `asfetch run` hands to the curl and wget of its script."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fetcher.client.config import environment_mirrors
+from fetcher.errors import FormatError, local_io
+from fetcher.formats.keys import parse_key
+from fetcher.net.mirror import is_url
+from fetcher.shims.flags import Invocation
+from fetcher.shims.ledger import Ledger
+
+SCRIPT_CHECKS = frozenset({"hash", "minisign_key"})
+SCRIPT_CREDENTIALS = frozenset({"headers", "user", "netrc", "netrc_file"})
+# These locate the trust store and the configuration, which a script's `HOME=$tmp` must not hide.
+_PINNED = ("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "XDG_CACHE_HOME", "ASFETCH_CONFIG", "ASFETCH_MIRROR")
+
+
+def _absolute(text: str) -> str:
+    """A key, a digest or a URL stays as it is. A path has to survive the script's `cd`."""
+    try:
+        parse_key(text)
+    except FormatError:
+        literal = is_url(text) or text.lower().startswith("sha256:")
+        return text if literal else os.path.abspath(os.path.expanduser(text))
+    return text
+
+
+def _inherited_policy(policy: dict[str, Any]) -> dict[str, Any]:
+    kept = {"mirrors": environment_mirrors(), **{name: policy[name] for name in policy.keys() - SCRIPT_CHECKS}}
+    for name in kept.keys() & {"mirrors", "endorsed_by"}:
+        kept[name] = [_absolute(value) for value in kept[name]]
+    return {name: _absolute(value) if isinstance(value, str) else value for name, value in kept.items()}
+
+
+class Handover(NamedTuple):
+    ledger: Ledger
+    policy: dict[str, Any]
+    network: dict[str, Any]
+    config: str | None
+    prefixes: list[str]
+    environment: dict[str, str | None]
+
+    @classmethod
+    def create(cls, folder: Path, invocation: Invocation) -> Handover:
+        network = {
+            name: os.path.abspath(value) if value and name in ("cacert", "capath") else value
+            for name, value in invocation.network.items()
+            if name not in SCRIPT_CREDENTIALS
+        }
+        config = invocation.own.get("config") or os.environ.get("ASFETCH_CONFIG")
+        fields = [
+            _inherited_policy(invocation.policy),
+            network,
+            config and os.path.abspath(config),
+            invocation.own.get("prefixes", ()),
+            {name: os.environ.get(name) for name in _PINNED},
+        ]
+        with local_io(f"write {folder}"):
+            (folder / "ledger").mkdir()
+            (folder / "handover.json").write_text(json.dumps(fields))
+        return cls.load(folder)
+
+    @classmethod
+    def load(cls, folder: Path) -> Handover:
+        with local_io("read the settings of asfetch run"):
+            return cls(Ledger(folder / "ledger"), *json.loads((folder / "handover.json").read_bytes()))
+
+    def apply(self, invocation: Invocation) -> None:
+        """Complete a command line of the script. Its own flags choose the route; the user's choose whom to trust."""
+        for name, value in self.environment.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+        own = invocation.policy
+        policy = {**own, **{name: value for name, value in self.policy.items() if value}}
+        policy["endorsed_by"] = (*self.policy.get("endorsed_by", ()), *own.get("endorsed_by", ()))
+        if own.keys() & SCRIPT_CHECKS:
+            policy.pop("allow_unsigned", None)
+        strict = {name: True for name in ("https_only", "tls13") if self.network.get(name)}
+        invocation.policy, invocation.network = policy, {**self.network, **invocation.network, **strict}
+        invocation.own["config"] = self.config

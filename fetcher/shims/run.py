@@ -1,0 +1,88 @@
+"""Running a script with our curl and wget first on its PATH."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from types import FrameType
+
+import fetcher
+from fetcher.errors import LocalFileError, local_io
+
+_LONGEST_FIRST_LINE = 4096
+
+
+def _import_path() -> list[str]:
+    """Where this process finds its modules, a user's site folder included, but not the current folder."""
+    home = str(Path(fetcher.__file__).absolute().parent.parent)
+    places = [place for place in map(os.path.abspath, sys.path) if place == home or place != os.getcwd()]
+    return [*places, home]
+
+
+def install_shims(folder: Path, entry: str) -> str:
+    """Returns the script's PATH. A shim calls `main([folder, tool, *arguments])` of the module `entry`."""
+    launcher, shims = folder / "launcher.py", folder / "bin"
+    with local_io(f"write {folder}"):
+        launcher.write_text(
+            f"import sys\nsys.path[:] = {_import_path()!a}\nfrom {entry} import main\nsys.exit(main(sys.argv[1:]))\n"
+        )
+        shims.mkdir()
+        for tool in ("curl", "wget"):
+            # -I: neither the script's folder nor its PYTHON* variables choose the code that verifies.
+            command = shlex.join([sys.executable, "-I", str(launcher), str(folder), tool])
+            (shims / tool).write_bytes(os.fsencode(f'#!/bin/sh\nexec {command} "$@"\n'))
+            (shims / tool).chmod(0o700)
+    path = f"{shims}{os.pathsep}{os.environ.get('PATH') or os.defpath}"
+    # A shell would skip a shim that it cannot run, and find the real curl.
+    if shutil.which("curl", path=path) != str(shims / "curl"):
+        raise LocalFileError(f"cannot run programs from {shims}", "set TMPDIR to a folder that allows it, with no ':'")
+    return path
+
+
+def command_for(script: str) -> list[str]:
+    """As the kernel reads `#!`: the interpreter, then the rest of the line as one argument."""
+    if os.path.exists(script) and not os.path.isfile(script):
+        raise LocalFileError(f"cannot run {script}: it is not a regular file")
+    with local_io(f"read {script}"), open(script, "rb") as file:
+        line = file.readline(_LONGEST_FIRST_LINE).partition(b"\0")[0]
+    interpreter = line[2:].strip().split(None, 1) if line.startswith(b"#!") else []
+    return [*map(os.fsdecode, interpreter or [b"sh"]), f"./{script}" if script.startswith(("-", "+")) else script]
+
+
+def _in_foreground() -> bool:
+    try:
+        with open("/dev/tty", "rb", buffering=0) as terminal:
+            return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
+    except OSError:
+        return False
+
+
+def execute(command: Sequence[str], path: str) -> int:
+    """Signals go to the script, which decides when the run is over. Returns its exit code, as a shell would."""
+    child: subprocess.Popen[bytes] | None = None
+    early: list[int] = []
+
+    def forward(number: int, frame: FrameType | None) -> None:
+        if child is None:
+            early.append(number)
+        elif number not in (signal.SIGINT, signal.SIGQUIT) or not _in_foreground():  # A terminal tells both of us.
+            child.send_signal(number)
+
+    numbers = (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP)
+    before = {n: signal.signal(n, forward) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
+    try:
+        with local_io(f"run {command[0]}"):
+            child = subprocess.Popen(command, env={**os.environ, "PATH": path}, close_fds=False)
+        for number in early:
+            child.send_signal(number)
+        code = child.wait()
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    return code if code >= 0 else 128 - code
