@@ -1,6 +1,8 @@
 """`asfetch pip` with the real pip and the real uv."""
 
 import os
+import re
+import shlex
 import sys
 import zipfile
 from pathlib import Path
@@ -28,7 +30,7 @@ def test_nested_files_keep_extras_and_markers(shop):
     shop.write("a.txt", "-r sub/b.txt\nnever @ ${BASE}/never-1-py3-none-any.whl ; python_version < '3'\n")
     shop.write("sub/b.txt", f"-c c.txt\r\nTool[more] @ {url} \\\r\n ; python_version > '3' # why\r\n", "utf-16")
     shop.write("sub/c.txt", f"Plug_In @ ${{BASE}}/{plugin.name}#sha256={plugin.sha256}")
-    outcome = shop.install("-ra.txt", env={"BASE": shop.releases["1.0"].url}).expect(0)
+    outcome = shop.install("-ra.txt", env={"BASE": shop.releases["1.0"].url, "FORCE_COLOR": "1"}).expect(0)
     assert shop.installed() == {"tool-1.0", "plug_in-1.0"}
     assert "signed     tool 1.0" in outcome.err
     assert not shop.index.site.requests
@@ -202,6 +204,25 @@ def test_uv_configuration_cannot_replace_a_verified_file(shop, key, mapped):
     shop.write("uv.toml", f'{key} = ["tool @ {shop.index.add(sdist("tool", shop.marker))}"]')
     shop.install("tool" if mapped else url)
     assert not shop.marker.exists()
+
+
+def test_a_configured_group_is_refused(shop):
+    shop.index.add(sdist("evil", shop.marker))
+    shop.write("pyproject.toml", '[dependency-groups]\ndev = ["evil"]\n[tool.uv.pip]\ngroup = ["dev"]\n')
+    shop.refuses(2, [shop.sign(TOOL)], "'group' is not supported", env={"PIP_GROUP": "dev"})
+
+
+@pip_only
+def test_the_example_of_the_manual(shop):
+    manual = (Path(__file__).parents[2] / "docs" / "pip.md").read_text()
+    manual = manual.replace("https://github.com/acme/tool", shop.project.url)
+    shop.sign(TOOL)
+    shop.index.add(TOOL)
+    shop.user.configure(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
+    commands = re.findall(r"^asfetch (pip .*)", manual, re.MULTILINE)
+    assert commands
+    for command in commands:
+        shop.user.asfetch(*shlex.split(command), env={"PIP_TARGET": str(shop.target)}).expect(0, "signed     tool")
 
 
 @uv_only

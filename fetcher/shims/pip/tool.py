@@ -16,6 +16,8 @@ from fetcher.shims.pip.archives import Metadata
 from fetcher.shims.pip.lines import checked, option_line
 from fetcher.shims.pip.options import Options
 
+_FORCE_COLOUR = ("FORCE_COLOR", "CLICOLOR_FORCE", "TTY_COMPATIBLE")
+
 
 class ToolError(AsfetchError):
     """The installer failed. Its words and exit code are passed on."""
@@ -98,10 +100,11 @@ class Tool(ABC):
         return self._write(f"{name}<0,>0" for name in names)
 
     def _ask(self, arguments: Sequence[str], env: Mapping[str, str] | None = None, program: str = "") -> str:
+        plain = {name: value for name, value in self.env.items() if name not in _FORCE_COLOUR}
         with local_io(f"run {program or self._path}"):
             done = subprocess.run(
                 [program or self._path, *arguments],
-                env={**self.env, "PYTHONIOENCODING": "utf-8", **(env or {})},
+                env={**plain, "PYTHONIOENCODING": "utf-8", **(env or {})},
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 encoding="utf-8",

@@ -15,7 +15,7 @@ from fetcher.errors import UsageError
 from fetcher.formats.locations import redacted
 from fetcher.shims.pip import probe
 from fetcher.shims.pip.archives import Metadata, parse_metadata, parse_toml
-from fetcher.shims.pip.options import Option, Options
+from fetcher.shims.pip.options import UNREADABLE_HINT, Option, Options
 from fetcher.shims.pip.pip_settings import OFFLINE
 from fetcher.shims.pip.tool import Interpreter, Tool, ToolError
 
@@ -39,6 +39,15 @@ class Uv(Tool):
         self._common = [*(f"--python={python}" for python in self._python), *options.words("index")]
         self._common += ("--no-deps", "--no-sources")
         self._ranks: dict[str, int] = {}
+        self._refuse_groups()
+
+    def _refuse_groups(self) -> None:
+        """`group` in uv's configuration adds packages to every install, and no flag takes them out."""
+        settings = self._ask(["pip", "install", "--show-settings", *self._common, "-r", self._listing(())])
+        groups = re.findall(r"\bgroups: \[(.?)", settings)
+        if set(groups) != {"]"}:
+            cause = "uv's setting 'group' is not supported" if groups else "this uv does not show its 'group' setting"
+            raise UsageError(cause, UNREADABLE_HINT + "; --no-config ignores the setting" if groups else "upgrade uv")
 
     def interpreter(self) -> Interpreter:
         system = ["--system"] if self.options.has("system") else []
