@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
+import os
 import sys
+import threading
 from importlib import import_module
 
 from fetcher.cli import terminal
 from fetcher.cli.usage import COMMANDS, DOWNLOAD_FLAGS, main_help
 from fetcher.errors import UsageError
-from fetcher.shims.flags import parse
+from fetcher.shims.flags import Invocation, parse
 from fetcher.version import VERSION
+
+
+def _start_on_tls(invocation: Invocation) -> None:
+    """Loading a system's certificates takes a third as long as importing the HTTP code, and can go on meanwhile."""
+    from fetcher.net.parallel import Task
+    from fetcher.net.settings import Settings
+    from fetcher.net.tls import tls_context
+
+    settings = Settings(**invocation.network)
+    invocation.network["tls_under_way"] = Task(lambda: tls_context(settings)).start().result
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -22,10 +34,21 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
     if not invocation.operands:
         raise UsageError("no URL given", "usage: asfetch [OPTIONS] URL...; see asfetch --help")
+    if invocation.operands[0].startswith("https:"):
+        _start_on_tls(invocation)
     from fetcher.cli.download import download
 
     return download(invocation)
 
 
 def main() -> int:
-    return terminal.run("asfetch", lambda: _dispatch(sys.argv[1:]))
+    try:
+        code = terminal.run("asfetch", lambda: _dispatch(sys.argv[1:]))
+    except SystemExit as stop:
+        if not isinstance(stop.code, int):
+            raise
+        code = stop.code
+    if threading.active_count() > 1:
+        # An orderly exit would free OpenSSL under the requests that are still running, and could crash.
+        os._exit(code)
+    return code

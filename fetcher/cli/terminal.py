@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import os
@@ -40,6 +41,8 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 def run(program: str, command: Callable[[], int]) -> int:
     """Run a command so that no traceback reaches the user, and SIGTERM cleans up as Ctrl-C does."""
     signal.signal(signal.SIGTERM, _terminate)
+    # Searching the imported modules for garbage, as they load and again at exit, is a fifth of a short run.
+    gc.set_threshold(200_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -61,6 +64,7 @@ def run(program: str, command: Callable[[], int]) -> int:
         report(program, AsfetchError(f"internal error: {error!r}", "ASFETCH_DEBUG=1 shows where; please report it"))
         code = AsfetchError.exit_code
     _drop_unwritable_output()
+    gc.freeze()
     return code
 
 

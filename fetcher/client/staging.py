@@ -23,9 +23,10 @@ from fetcher.net.parallel import Conveyor
 
 Destination = str | os.PathLike[str] | IO[bytes]
 
-_CHUNK = 256 * KIB
-# Past this size a file leaves memory, and is worth a thread of its own for hashing.
+_CHUNK = 512 * KIB
+# Past this size a file leaves memory, and is hashed and written by a thread of its own.
 _LARGE = 4 * MIB
+_IN_HAND = 6
 
 
 class Digester:
@@ -67,40 +68,52 @@ class Stage(Digester):
         self.file = file
         self.nameless = nameless
         self._action = f"write {purpose}"
-        self._hashing: Conveyor[bytes | memoryview] | None = None
+        self._conveyor: Conveyor[bytes | memoryview] | None = None
+        self._buffers: dict[int, memoryview] = {}
+        self._writes = 0
 
-    def write(self, chunk: bytes | memoryview) -> None:
-        """The chunk must never change afterwards."""
-        if self.size < _LARGE:
-            self._hash(chunk)
-        else:
-            self._hashing = self._hashing or Conveyor(self._hash, 8)
-            self._hashing.put(chunk)
-        self._count(chunk)
+    def buffer(self) -> memoryview:
+        """Room to read the next chunk into."""
+        # One more than can be in hand: were one refilled too soon, what is hashed and what is kept could differ.
+        turn = self._writes % (_IN_HAND + 1)
+        if turn not in self._buffers:
+            self._buffers[turn] = memoryview(bytearray(_CHUNK))
+        return self._buffers[turn]
+
+    def _keep(self, chunk: bytes | memoryview) -> None:
+        self._hash(chunk)
         with local_io(self._action):
             self.file.write(chunk)
 
-    def _finish_hashing(self) -> None:
-        hashing, self._hashing = self._hashing, None
-        if hashing:
-            hashing.finish()
+    def write(self, chunk: bytes | memoryview) -> None:
+        """Takes bytes, or a part of the current `buffer`."""
+        if self.size < _LARGE:
+            self._keep(chunk)
+        else:
+            self._conveyor = self._conveyor or Conveyor(self._keep, _IN_HAND)
+            self._conveyor.put(chunk)
+        self._count(chunk)
+        self._writes += 1
 
     def settle(self) -> None:
-        self._finish_hashing()
+        if self._conveyor:
+            self._conveyor.finish()
+            self._conveyor = None
         with local_io(self._action):
             self.file.flush()
 
     def reset(self) -> None:
         if self.size:
-            self._finish_hashing()
+            self.settle()
             self._clear()
             with local_io(self._action):
                 self.file.seek(0)
                 self.file.truncate()
 
     def close(self) -> None:
-        self._finish_hashing()
-        # Closing flushes, which fails again on a full disk. What is delivered was flushed before.
+        # On a full disk both fail again. What is delivered was settled before.
+        with suppress(LocalFileError):
+            self.settle()
         with suppress(OSError):
             self.file.close()
 

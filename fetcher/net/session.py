@@ -27,7 +27,6 @@ ABSENT = (404, 410)
 _REDIRECTS = (301, 302, 303, 307, 308)
 # A body this long is read straight from the socket, which costs the connection's reuse.
 _BULK = 8 * MIB
-_CHUNK = 512 * KIB
 _FRAMING = ("content-length", "transfer-encoding", "upgrade")
 
 
@@ -105,18 +104,17 @@ class Reply:
             except NetworkError:
                 pass
 
-    def chunks(self) -> Iterator[bytes | memoryview]:
-        """The body as sent, whatever its Content-Encoding."""
+    def chunks(self, buffers: Callable[[], memoryview] | None = None) -> Iterator[bytes | memoryview]:
+        """The body as sent, whatever its Content-Encoding. A long one is read into `buffers`, one for each chunk."""
         bulk = self.status in (200, 206) and (self.length or 0) >= _BULK and self._response.request.method == "GET"
-        for chunk in self._bulk_chunks(self.length or 0) if bulk else self._response.iter_raw():
+        for chunk in self._bulk_chunks(self.length or 0, buffers) if bulk and buffers else self._response.iter_raw():
             yield chunk
             self._pace.advance(len(chunk))
 
-    def _bulk_chunks(self, left: int) -> Iterator[memoryview]:
+    def _bulk_chunks(self, left: int, buffers: Callable[[], memoryview]) -> Iterator[memoryview]:
         stream: Stream = self._response.extensions["network_stream"]
         while left:
-            # A new buffer each time, because another thread may still be hashing the last.
-            buffer = memoryview(bytearray(min(left, _CHUNK)))
+            buffer = buffers()[:left]
             size = stream.read_into(buffer)
             if not size:
                 raise cut_short()

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from fetcher.errors import UsageError
 from fetcher.limits import LIMITS
 from fetcher.version import VERSION
+
+if TYPE_CHECKING:
+    from ssl import SSLContext
 
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 
@@ -32,6 +35,8 @@ class Settings(NamedTuple):
     ciphers: str | None = None
     tls13: bool = False
     https_only: bool = False
+    tls_under_way: Callable[[], SSLContext] | None = None
+    """Waits for the `tls_context` of these settings, where another thread is already making it."""
 
     connect_timeout: float = LIMITS.connect_time
     max_time: float = 0

@@ -22,7 +22,7 @@ T = TypeVar("T")
 current_pace: ContextVar[Pace] = ContextVar("current_pace")
 
 _SMALL_READ = 32 * KIB
-_LARGE_READ = 256 * KIB
+_LARGE_READ = 512 * KIB
 
 
 class Stream(httpcore.NetworkStream):
@@ -35,6 +35,7 @@ class Stream(httpcore.NetworkStream):
         self._socket = sock
         self._unread = b""
         self._in_head = False
+        self._scratch = memoryview(bytearray(_SMALL_READ))
 
     def _receive_into(self, buffer: memoryview) -> int:
         return self._blocking(self._socket.recv_into, buffer)
@@ -52,6 +53,13 @@ class Stream(httpcore.NetworkStream):
         except OSError as error:
             raise NetworkError(f"the connection was cut: {error.strerror or error}", fault="cut") from None
 
+    def _fill(self) -> memoryview:
+        """What has come, valid until the next call. The buffer grows only for a sender that can fill it."""
+        data = self._scratch[: self._receive_into(self._scratch)]
+        if len(data) == len(self._scratch) < _LARGE_READ:
+            self._scratch = memoryview(bytearray(4 * len(data)))
+        return data
+
     def begin_body(self) -> None:
         self._in_head = False
 
@@ -64,8 +72,7 @@ class Stream(httpcore.NetworkStream):
 
     def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
         if not self._unread:
-            buffer = memoryview(bytearray(_SMALL_READ if self._in_head else _LARGE_READ))
-            self._unread = bytes(buffer[: self._receive_into(buffer)])
+            self._unread = bytes(self._fill())
         end = (self._unread.find(b"\n") + 1 if self._in_head else 0) or len(self._unread)
         data, self._unread = self._unread[:end], self._unread[end:]
         return data
@@ -106,10 +113,11 @@ class _TlsStream(Stream):
     def __init__(self, below: Stream, context: ssl.SSLContext, host: str) -> None:
         super().__init__(below._socket)
         self._below = below
+        below._unread = b""  # Whatever a proxy sent after its answer is no part of the tunnel.
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
-        self._records = memoryview(bytearray(_SMALL_READ))
         try:
-            self._tls = context.wrap_bio(self._incoming, self._outgoing, server_hostname=host)
+            # As bytes, because text would load the IDNA codec.
+            self._tls = context.wrap_bio(self._incoming, self._outgoing, server_hostname=host.encode())
             self._handshake()
         except ssl.SSLCertVerificationError as error:
             raise NetworkError(
@@ -117,7 +125,7 @@ class _TlsStream(Stream):
                 "name your certificate authority with --cacert FILE or SSL_CERT_FILE",
                 fault="certificate",
             ) from None
-        except (ssl.SSLError, UnicodeError) as error:
+        except ssl.SSLError as error:
             reason = getattr(error, "reason", None) or error
             raise NetworkError(f"the TLS handshake with {host} failed: {reason}", fault="tls") from None
 
@@ -136,13 +144,10 @@ class _TlsStream(Stream):
 
     def _exchange(self) -> None:
         self._flush()
-        size = self._below.read_into(self._records)
-        if not size:
+        if records := self._below._fill():
+            self._incoming.write(records)
+        else:
             self._incoming.write_eof()
-            return
-        self._incoming.write(self._records[:size])
-        if size == len(self._records) < _LARGE_READ:
-            self._records = memoryview(bytearray(_LARGE_READ))
 
     def _send(self, data: bytes) -> None:
         try:

@@ -17,6 +17,7 @@ HTML_HINT = "the server sent an HTML page, such as a login or error page, in pla
 class Sink(Protocol):
     size: int
 
+    def buffer(self) -> memoryview: ...
     def write(self, chunk: bytes | memoryview) -> None: ...
     def reset(self) -> None: ...
 
@@ -95,7 +96,7 @@ class Transfer:
         unframed = reply.length is None and "transfer-encoding" not in reply.headers
         may_be_cut = reply.status == 206 or (unframed and not html)
         self.doubtful = self._sink.size > 0 or (may_be_cut and total is None)
-        for chunk in reply.chunks():
+        for chunk in reply.chunks(self._sink.buffer):
             self._check_size(self._sink.size + len(chunk), html)
             self._sink.write(chunk)
             self._progress(self._sink.size, total)

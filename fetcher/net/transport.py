@@ -65,7 +65,9 @@ class Transport(httpx.BaseTransport):
     def _tls(self, scheme: str) -> ssl.SSLContext | None:
         if scheme != "https":
             return None
-        self._context = self._context or tls_context(self._settings)
+        if self._context is None:
+            under_way = self._settings.tls_under_way
+            self._context = under_way() if under_way else tls_context(self._settings)
         return self._context
 
     def _proxy(self, url: str) -> httpcore.Proxy:

@@ -1,3 +1,4 @@
+import hashlib
 import os
 import resource
 import shutil
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from fetcher.client.staging import Target
 from tests.support.hosted import DATA, LARGE, Hosted
 from tests.support.servers import stalled
 
@@ -66,6 +68,20 @@ def test_a_descriptor_that_is_not_open_is_refused(file):
 
 def test_a_large_wrong_file_puts_no_byte_in_the_pipe(user, new_site):
     Hosted(user, new_site(), LARGE[:-1] + b"?", LARGE).refused(5, "-o", "-", says="checksum mismatch")
+
+
+def test_a_buffer_is_not_lent_again_while_its_bytes_are_being_kept(tmp_path):
+    target, expected = Target(tmp_path / "file"), hashlib.sha512()
+    with target.stage(["sha512"]) as stage:
+        for number in range(60):
+            stage.buffer()  # As when a connection is cut before anything is read.
+            buffer = stage.buffer()
+            buffer[:] = bytes([number]) * len(buffer)
+            stage.write(buffer)
+        target.deliver(stage)
+    for number in range(60):
+        expected.update(bytes([number]) * len(buffer))
+    assert stage.hashes["sha512"].digest() == hashlib.sha512(target.path.read_bytes()).digest() == expected.digest()
 
 
 def test_a_fifo_is_written_to_and_stays_one(file):
