@@ -55,7 +55,8 @@ class Projects:
                 layout.check_release(project, release)
         # The outermost project wins, so this one would take over any that is configured inside it.
         inner = next(filter(project.contains, self._context.config.projects), None)
-        if inner and (self._context.asked.anchor or self.origin_bytes(project, credentials) is not None):
+        anchored = inner and (self._context.asked.anchor or self._context.store.knows(project))
+        if anchored or (inner and self.origin_bytes(project, credentials) is not None):
             raise VerificationError(f"{project} contains the configured project {inner}, and projects never nest")
         return project
 

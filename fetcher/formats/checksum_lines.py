@@ -1,6 +1,6 @@
 """What one line of a checksums file says.
 
-No pattern here can match a stretch of text in two ways, so a hostile line costs time in step with its length.
+The files may be hostile: every pattern here must take time in step with the line's length, never its square.
 """
 
 from __future__ import annotations
@@ -17,7 +17,8 @@ ALGORITHM = (
 )
 _A = ALGORITHM
 _H = r"(?P<hash>[0-9a-f]{32,128})"
-_IS = r"(?:\s*[:=]\s*|\s+-\s+|\s+)"
+_IS = r"(?:\s*[:=]\s*|\s+-\s+|\s+)(?!\s)"
+_MOST_COLUMNS = 16
 
 
 def form(pattern: str) -> re.Pattern[str]:
@@ -110,7 +111,7 @@ def _with_hash(text: str) -> list[Line]:
     if match := _BARE.fullmatch(text):
         return [Line(None, match["algo"], match["hash"])]
     if "|" in text:
-        return _row(text)
+        return _row(text) if text.count("|") <= _MOST_COLUMNS + 1 else []
     escaped = text.startswith("\\")  # how GNU marks a name that holds a backslash or a line break
     text = text[escaped:]
     for pattern, is_name in _NAMED_FORMS:

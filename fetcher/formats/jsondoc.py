@@ -37,6 +37,8 @@ def load(data: bytes, what: str, limit: int, *, trailing_commas: bool = False) -
     if looks_like_html(data):
         raise FormatError(f"{what} is an HTML page, not JSON")
     text = decode(data, what)
+    if not text:
+        raise FormatError(f"{what} is empty")
     _check_shape(text, what)
     if trailing_commas:
         text = _STRING_OR_TRAILING_COMMA.sub(lambda match: match[1] or " ", text)

@@ -61,7 +61,7 @@ def key_line(data: bytes, what: str) -> str:
     """The one line of a key file that is not a comment."""
     check_size(data, what, LIMITS.signature)
     lines = [line.strip() for line in decode(data, what, "replace").splitlines()]
-    keys = [line for line in lines if line and not line.lower().startswith((_UNTRUSTED, "#"))]
+    keys = [line for line in lines if line and not line.lower().startswith(("untrusted", "#"))]
     if len(keys) != 1:
         raise FormatError(f"{what} is not a minisign key file: it must hold one key line, not {len(keys)}")
     return keys[0]

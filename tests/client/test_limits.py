@@ -143,6 +143,18 @@ def test_redirects(refuse):
     refuse("index", redirect("asfaload.index.json"), "limit of 20", code=3)
 
 
+@pytest.mark.parametrize("how", ["stalled", "trickles"])
+def test_a_mirror_that_stalls_or_trickles(user, project, keys, how):
+    def answer(handler):
+        handler.reply(headers={"Content-Length": MIB})
+        while not handler.server.stopping.wait(0.05):
+            handler.wfile.write(b" " * (how == "trickles"))
+
+    release = project.release(keys[:2])
+    release.put("asfaload.index.json", answer)
+    user.refused(3, release.file_url, "--speed-time", "1", says="timed out", preexec_fn=cap)
+
+
 def test_the_most_keys_and_signers_files_verify(user, project, keys):
     crowd = [*keys, *(Key(str(number)) for number in range(251))]
     project.activate(project.update(1, crowd), crowd)
@@ -169,5 +181,5 @@ def test_checksums_lines_made_to_backtrack(user, new_site):
     runs = (b"a_", b" ", b"a.", b".a1", b"(", b"[", b"`", b"*", b"a ", b"ab ", b"0", b"|", b"sha1", b"a - ", b"1,")
     lines = [b"x" + (run * 960)[:960] + end for run in runs for end in (b"!\n", b"! " + b"0" * 32 + b" !\n")]
     site = new_site()
-    site.files = {"v1/f": CONTENT, "v1/SHA256SUMS": filled(b"", b"".join(lines), b"", 16 * MIB)}
+    site.files = {"v1/f": CONTENT, "v1/SHA256SUMS": filled(b"", b"".join(lines), b"", 4 * MIB)}
     user.refused(4, f"{site.url}/v1/f", "--allow-unsigned", preexec_fn=cap)

@@ -98,6 +98,15 @@ def test_projects_never_nest(user, project, keys, how):
     assert delivered(release.file_url).project == project.url
 
 
+def test_a_remembered_project_does_not_override_the_anchor_configured_inside_it(user, new_site, keys):
+    outer = signing(new_site(), new_site(), keys, "acme")
+    release = release_in(outer, "tool/v1", keys)
+    delivered(release.file_url)
+    outer.publish_at_origin(None)
+    user.configure(f'[projects."{outer.url}/tool"]\ntrust = "{digest(b"the inner anchor")}"')
+    refused_unasked(5, release, "never nest")
+
+
 @pytest.mark.parametrize("tag", ["flagd/v0.4", "flagd%2Fv0.4", "flagd%2fv0.4"])
 @pytest.mark.parametrize("name", ["k0s-v1%2Bk0s.0", "k0s-v1+k0s.0"])
 def test_slashes_in_tags_and_pluses_in_names(user, project, keys, tag, name):

@@ -1,7 +1,7 @@
 """Whatever a parser is given, it answers or refuses. What we write, we read back."""
 
 import json
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import datetime, timezone
 from urllib.parse import quote
 
@@ -75,7 +75,7 @@ def test_trailing_commas_change_no_value(value, encoding):
 @given(st.integers(1, 40), TEXT)
 def test_nesting_is_measured_whatever_strings_hold(depth, text):
     data = (f"[{json.dumps(text)}," * depth + "0" + "]" * depth).encode()
-    with pytest.raises(FormatError, match="nesting") if depth > 32 else suppress():
+    with pytest.raises(FormatError, match="nesting") if depth > 32 else nullcontext():
         jsondoc.load(data, "it", 10**6)
 
 

@@ -73,6 +73,7 @@ def test_text_inside_strings_is_left_alone(name):
         (changed(mirrors="https://example.com"), "must be a list"),
         (json.dumps({"signers": []}).encode(), "threshold"),
         (b"<!DOCTYPE html>", "HTML"),
+        (b"", "is empty"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

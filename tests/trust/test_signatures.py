@@ -36,3 +36,10 @@ def test_every_real_signature_verifies(corpus):
         minisig = message.with_name("message.minisig").read_bytes()
         assert Message(message.read_bytes()).signed_by(key, minisig), message
         assert not Message(message.read_bytes() + b"\n").signed_by(key, minisig)
+
+
+@pytest.mark.parametrize("form", ["{}", "untrusted comment: a key\r\n {} \r\n\r\n", "untrusted\u00a0comment: a\n{}"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_key_files_as_people_save_them(form, encoding):
+    text = Key("alice").text
+    assert parse_key(key_line(form.format(text).encode(encoding), "the key")).text == text
