@@ -1,0 +1,1 @@
+"""The mirror as a git repository: objects, commits and the work tree."""

@@ -1,0 +1,205 @@
+"""The operations on a mirror in a folder. The commands call them directly, and so does the server."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime, timezone
+
+from fetcher.admin.desk import Status
+from fetcher.admin.git.objects import View
+from fetcher.admin.git.store import Store
+from fetcher.admin.indexing import LOCAL_SOURCE, Found, OriginRelease, usable
+from fetcher.admin.log import Log
+from fetcher.admin.origins import Origins
+from fetcher.admin.refusals import ConflictError, ForbiddenError, UnknownError
+from fetcher.admin.steps import endorsing, proposing, signing
+from fetcher.admin.steps.state import Project, Subject, subject_at
+from fetcher.admin.steps.step import Step
+from fetcher.admin.waiting import Waiting
+from fetcher.errors import LocalFileError, NetworkError, NotSignedError, typed_by_user
+from fetcher.formats import documents, layout
+from fetcher.formats.checksums import is_checksums_name
+from fetcher.formats.digests import Checksum
+from fetcher.formats.history import Envelope
+from fetcher.formats.index import write_index
+from fetcher.formats.jsondoc import Json
+from fetcher.formats.keys import PublicKey
+from fetcher.formats.locations import Location
+from fetcher.formats.signers import SignersFile, parse_signers
+
+
+def update_warnings(new: SignersFile) -> tuple[str, ...]:
+    """What a hand-written update loses."""
+    lost = {
+        "the update has no `previous`: new users start from it, and cannot verify earlier releases": new.previous,
+        "the update has no `sealed`: the keys that it removes can still sign releases that clients accept": new.sealed,
+    }
+    return tuple(warning for warning, value in lost.items() if value is None)
+
+
+def _status(project: Project, subject: Subject) -> Status:
+    return Status.of(subject, [skip.key for skip in project.skips(subject.digest)])
+
+
+def _check_caller(caller: PublicKey | None, files: Sequence[SignersFile | None], what: str) -> None:
+    if caller and not any(file and caller in file.keys for file in files):
+        raise ForbiddenError(f"the key {caller.id} is not one of the project's keys, so it cannot {what}")
+
+
+class LocalDesk:
+    def __init__(self, store: Store, origins: Origins) -> None:
+        self.address = str(store.folder)
+        self.store = store
+        self.origins = origins
+        self.after_commit: Callable[[Step], None] = lambda step: None
+        self._waiting = Waiting(store)
+        self._log = Log(store)
+        self._untidy = False
+
+    def view(self) -> View:
+        return self.store.view(self.store.head())
+
+    def apply(self, decide: Callable[[View], Step]) -> View:
+        """Decide on the current commit and add the next, with no other writer in between."""
+        with self.store.locked() as head:
+            before = self.store.view(head)
+            step = decide(before)
+            changes = step.effective(before)
+            if not changes:
+                return before
+            head = self.store.commit(head, changes, step.message)
+        self._untidy = True
+        self.after_commit(step)
+        return self.store.view(head)
+
+    def propose(self, url: str, caller: PublicKey | None, *, update: bool) -> Status:
+        location, branch = self.origins.signers_source(url)
+        if update:
+            known = Project(self.view(), location)
+            if not (known.active or known.proposed):
+                raise UnknownError(f"Project '{location.id}' is not registered. Register the repo first.")
+            known.require_active()
+        data = self.origins.forge(location).branch_signers(location, branch)
+        if data is None:
+            raise NetworkError(f"{location} serves no {layout.SIGNERS} there: HTTP 404", fault="status", status=404)
+        new = parse_signers(data)
+
+        def decide(view: View) -> Step:
+            active = Project(view, location).active
+            _check_caller(caller, (new, active), "propose this signers file")
+            if active and not update and active != new:
+                raise ConflictError(f"Project '{location.id}' is already registered.", "use asfetch-admin update")
+            return proposing.propose_signers(view, location, data)
+
+        project = Project(self.apply(decide), location)
+        if project.active == new:
+            return _status(project, project.active_subject())
+        return _status(project, project.signers_subject())._replace(warnings=update_warnings(new) if update else ())
+
+    def _find_checksums(
+        self, project: Location, release: Location, names: Sequence[str], files: Sequence[Checksum]
+    ) -> Found:
+        given = [entry._replace(source=LOCAL_SOURCE) for entry in files]
+        if given and not names:
+            found = Found(given)
+            found.entries = usable(found)
+            return found
+        origin = OriginRelease(self.origins.forge(release), project, release)
+        found = origin.checksums(names)
+        found.entries[:0] = given
+        found.entries = origin.with_sizes(usable(found))
+        if unlisted := origin.unlisted(found.entries):
+            found.warnings.append(f"no checksum was found for {', '.join(unlisted)}")
+        return found
+
+    def release(self, url: str, caller: PublicKey | None, names: Sequence[str], files: Sequence[Checksum]) -> Status:
+        release = self.origins.place(url)
+
+        def check(view: View) -> Project:
+            project = Project.of(view, release.folder)
+            _check_caller(caller, [project.require_active()], "register a release")
+            with typed_by_user():
+                layout.check_release(project.location, release)
+            return project
+
+        # Checked before any request goes out on the caller's behalf, and again under the lock.
+        found = self._find_checksums(check(self.view()).location, release, names, files)
+        if not found.entries:
+            hint = "name its checksums file with --checksums NAME, or hash the files with --files DIR"
+            raise NotSignedError(f"no SHA-256 or SHA-512 checksum was found for {release}", hint, found.warnings)
+        index = write_index(release, found.entries, datetime.now(timezone.utc), found.published)
+        sources = {entry.source for entry in found.entries}
+        attachments = {name: data for name, data in found.files.items() if name in sources or is_checksums_name(name)}
+        view = self.apply(lambda view: proposing.propose_release(check(view).view, release, index, attachments))
+        return self.status(layout.path(release, layout.INDEX), view)._replace(warnings=tuple(found.warnings))
+
+    def sign(self, path: str, key: PublicKey, signature: bytes) -> Status:
+        if path.endswith(layout.DOCUMENT):  # A revocation or rejection: its path may be gone once it is complete.
+            return self.submit(Envelope(subject_at(self.view(), path)[1].envelope.file, {key: signature}), key)
+        return self.status(path, self.apply(lambda view: signing.sign(view, path, key, signature)))
+
+    def submit(self, envelope: Envelope, caller: PublicKey | None) -> Status:
+        """A revocation, skip, endorsement or request for one, with one signature."""
+        kind = documents.type_of(envelope.file)
+        if kind == documents.SKIP:
+            return self._skip(envelope)
+        if kind == documents.REVOCATION:
+            release = documents.Revocation.parse(envelope.file).release
+            view = self.apply(lambda view: signing.revoke(view, envelope))
+            return self.status(layout.revocation_path(Project.of(view, release.folder).location, release), view)
+        if kind == documents.ENDORSEMENT_REQUEST:
+            release, digest, _ = documents.EndorsementRequest.parse(envelope.file)
+            project = Project.of(self.apply(lambda view: endorsing.request_endorsement(view, envelope)), release.folder)
+            path = layout.filed_path(project.location, layout.REQUESTS, digest, envelope.file)
+        else:
+            release, digest, _ = documents.Endorsement.parse(envelope.file)
+            self.apply(lambda view: endorsing.endorse(view, envelope, caller))
+            path = layout.path(release, layout.PKI)
+        return Status(kind, release, path, digest, "complete")
+
+    def _skip(self, envelope: Envelope) -> Status:
+        skip = documents.Skip.parse(envelope.file)
+        view = self.apply(lambda view: signing.skip(view, envelope))
+        project = Project.holding(view, skip.place.folder)
+        for target in project.subjects_at(skip.place) if project else ():
+            if project and target.digest == skip.subject:
+                return _status(project, (None if skip.key else project.rejection(target)) or target)
+        kind, state = ("revocation", "dropped") if skip.key else ("rejection", "complete")
+        return Status(kind, skip.place, "", skip.subject, state)
+
+    def read(self, path: str) -> bytes | None:
+        return self.view().read(path)
+
+    def status(self, path: str, view: View | None = None) -> Status:
+        return _status(*subject_at(view or self.view(), path))
+
+    def subjects(self, place: Location, *, releases: bool = False) -> list[Status]:
+        """What collects signatures at a project or release; with `releases`, also at a project's releases."""
+        project = Project.of(self.view(), place.folder)
+        if place != project.location:
+            project.require_release(place)
+        found = project.subjects_at(place)
+        if releases and place == project.location:
+            found += [subject for release in project.releases() for subject in project.subjects_at(release.place)]
+        return [_status(project, subject) for subject in found]
+
+    def pending(self, key: PublicKey | None) -> list[Status]:
+        view, paths = self._waiting.paths(key)
+        return [self.status(path, view) for path in paths]
+
+    def log(self, place: Location | None) -> list[Json]:
+        return self._log.subjects(place)
+
+    def tidy(self) -> None:
+        """Bring the caches up to date. They follow the commits, so a failure here loses nothing."""
+        self._untidy = False
+        with suppress(LocalFileError):
+            self._waiting.catch_up()
+            self.store.update_git_index()
+
+    def close(self) -> None:
+        if self._untidy:
+            self.tidy()
+        for resource in (self._waiting, self._log, self.origins, self.store):
+            resource.close()

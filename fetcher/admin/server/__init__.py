@@ -1,0 +1,1 @@
+"""The signing server: HTTP over the operations that the local commands use."""

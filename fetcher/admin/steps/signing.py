@@ -1,0 +1,118 @@
+"""Steps that add an entry to the signing log, or skip one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from fetcher.admin.git.objects import View
+from fetcher.admin.refusals import ConflictError, ForbiddenError, UnknownError
+from fetcher.admin.steps.completing import complete, file_skip
+from fetcher.admin.steps.state import Project, Subject, signer_of, subject_at
+from fetcher.admin.steps.step import Step, check_not_rejected, signature_path
+from fetcher.errors import FormatError, RevokedError, VerificationError
+from fetcher.formats.documents import Revocation, Skip
+from fetcher.formats.history import Envelope
+from fetcher.formats.keys import PublicKey, parse_signature
+from fetcher.formats.text import check_size
+from fetcher.limits import LIMITS
+from fetcher.trust.signatures import Message
+
+
+def check_signature(envelope: Envelope, what: str) -> tuple[PublicKey, bytes]:
+    """The one key that signed a submitted document, and its signature."""
+    if len(envelope.signatures) != 1:
+        raise FormatError("a document is submitted with exactly one signature")
+    ((key, signature),) = envelope.signatures.items()
+    parse_signature(signature)
+    if signature != signature.decode(errors="replace").encode():  # It has to survive a stay in JSON.
+        raise FormatError("the signature's comments are not UTF-8")
+    if not Message(envelope.file).signed_by(key, signature):
+        raise VerificationError(f"the signature is not {key.id}'s signature of {what}")
+    return key, signature
+
+
+def _add(project: Project, subject: Subject, key: PublicKey, signature: bytes) -> Step:
+    # As the signers file spells it: readers derive the signature's name from that text.
+    member = next((member for member in subject.tally.eligible if member == key), None)
+    if member is None:
+        raise ForbiddenError(f"the key {key.id} is not one of those that may sign {subject.title}")
+    check_signature(Envelope(subject.envelope.file, {member: signature}), subject.title)
+    if member in subject.tally.signed or not subject.signature_folder:
+        return Step()
+    if subject.revoked:
+        raise RevokedError(f"{subject.title} was revoked")
+    # Signatures are public: without this, anyone could put a withdrawn one back.
+    if any(skip.key == member for skip in project.skips(subject.digest)):
+        raise ConflictError(f"{member.label} withdrew its signature of {subject.title}: it cannot be submitted again")
+
+    step = Step(f"Sign {subject.title} with {member.id}")
+    step.note("signed", subject, member.text)
+    signed = replace(
+        subject, envelope=Envelope(subject.envelope.file, {**subject.envelope.signatures, member: signature})
+    )
+    if subject.kind == "release" or not signed.tally.complete:
+        step.changes[subject.path] = subject.envelope.file
+        step.changes[signature_path(subject.signature_folder, member)] = signature
+    # A release takes signatures beyond its threshold. Anything else is applied as soon as it reaches it.
+    if signed.tally.complete and not (subject.kind == "release" and subject.tally.complete):
+        complete(step, project, signed)
+    return step
+
+
+def sign(view: View, path: str, key: PublicKey, signature: bytes) -> Step:
+    return _add(*subject_at(view, path), key, signature)
+
+
+def _open_or_join(project: Project, subject: Subject | None, envelope: Envelope) -> Step:
+    """A revocation or rejection begins with its first signature."""
+    key, signature = check_signature(envelope, "the document")
+    check_size(envelope.file, "the document", LIMITS.signature)
+    if subject is None or subject.envelope.file != envelope.file:
+        raise ConflictError("another document for this is pending", "run the command again to sign that one")
+    check_not_rejected(project, subject.digest, subject.title)
+    return _add(project, subject, key, signature)
+
+
+def revoke(view: View, envelope: Envelope) -> Step:
+    revocation = Revocation.parse(envelope.file)
+    project = Project.of(view, revocation.release.folder)
+    if project.require_release(revocation.release).digest != revocation.index_digest:
+        raise ConflictError(f"the revocation names another index than that of {revocation.release}")
+    subject = project.revocation(revocation.release, envelope.file)
+    if subject and not subject.signature_folder:
+        key, _ = check_signature(envelope, "the revocation")
+        if key not in subject.tally.eligible:
+            raise ForbiddenError(f"the key {key.id} may not revoke releases of {project.location}")
+        return Step()
+    return _open_or_join(project, subject, envelope)
+
+
+def _withdraw(project: Project, target: Subject, key: PublicKey, envelope: Envelope) -> Step:
+    if key not in target.envelope.signatures:
+        raise ConflictError(f"the key {key.id} has no signature on {target.title} to withdraw")
+    step = Step(f"Withdraw the signature of {key.id} from {target.title}")
+    step.remove(path for path in project.view.files(target.signature_folder) if signer_of(path) == key)
+    step.note("withdrawn", target, key.text)
+    file_skip(step, project, envelope)
+    if target.kind == "revocation" and len(target.envelope.signatures) == 1:
+        step.drop(project, target)
+    return step
+
+
+def skip(view: View, envelope: Envelope) -> Step:
+    """Withdraw one's own entry, or vote to reject a subject with all its entries."""
+    document, (key, _) = Skip.parse(envelope.file), check_signature(envelope, "the skip")
+    project = Project.holding(view, document.place.folder) or Project(view, document.place)
+    if document.key not in (None, key):
+        raise ForbiddenError("only its own key can withdraw a signature")
+    if any(done.key == document.key for done in project.skips(document.subject)):
+        return Step()
+    subjects = project.subjects_at(document.place)
+    target = next((s for s in subjects if s.digest == document.subject and s.kind != "rejection"), None)
+    if target is None:
+        raise UnknownError(f"nothing with the digest {document.subject} is pending at {document.place}")
+    if target.state != "pending":
+        raise ConflictError(f"{target.title} is {target.state}", "what is complete can only be revoked")
+    if document.key:
+        return _withdraw(project, target, key, envelope)
+    return _open_or_join(project, project.rejection(target, envelope.file), envelope)

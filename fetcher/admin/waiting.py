@@ -1,0 +1,83 @@
+"""What awaits each key: a cache that follows the commits, so a query never walks the mirror."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from fetcher.admin.database import Database
+from fetcher.admin.git.objects import View
+from fetcher.admin.git.store import Store
+from fetcher.admin.steps.state import Project, subject_at
+from fetcher.errors import AsfetchError, VerificationError
+from fetcher.formats import layout
+from fetcher.formats.keys import PublicKey
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS position (id INTEGER PRIMARY KEY, tree BLOB);
+CREATE TABLE IF NOT EXISTS waiting (key BLOB, path TEXT, PRIMARY KEY (key, path)) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS by_path ON waiting (path)
+"""
+
+
+def _subjects_near(view: View, path: str) -> Iterator[str]:
+    """The paths of the subjects that a change to this file may bear on."""
+    folder, _, name = path.rpartition("/")
+    if name in (layout.PROPOSAL, layout.INDEX, layout.DOCUMENT):
+        yield path
+    elif folder.endswith(f"/{layout.PROPOSAL_SIGNATURES}"):
+        yield folder.removesuffix(layout.PROPOSAL_SIGNATURES) + layout.PROPOSAL
+    elif name == layout.SIGNERS or folder.endswith(f"/{layout.SIGNATURES}"):
+        holder = folder if name == layout.SIGNERS else folder.rpartition("/")[0]
+        yield from (f"{holder}/{layout.INDEX}", f"{holder}/{layout.DOCUMENT}")
+    elif path.endswith(f"/{layout.HISTORY}") and (project := Project.holding(view, path)):
+        yield from (layout.path(release, layout.INDEX) for release in project.revoked)
+        yield from (subject.path for subject in project.pending_documents(layout.REVOCATIONS))
+
+
+def _useful_keys(view: View, path: str) -> Iterable[PublicKey]:
+    with suppress(AsfetchError):  # What is not a subject awaits nobody. The audit says what is wrong with it.
+        project, subject = subject_at(view, path)
+        if subject.state == "pending" and subject.path == path:
+            return set(subject.tally.useful) - {skip.key for skip in project.skips(subject.digest)}
+    return ()
+
+
+class Waiting:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._database = Database(store.state / "waiting.db", _SCHEMA, cache=True)
+
+    def _catch_up(self, db: sqlite3.Connection) -> View:
+        view = self._store.view(self._store.head())
+        (known,) = db.execute("SELECT tree FROM position").fetchone() or (None,)
+        if known == view.tree:
+            return view
+        try:
+            changed = [path for path, _ in view.objects.diff(known, view.tree)]
+        except VerificationError:  # The repository no longer holds the commit that the cache was made from.
+            db.execute("DELETE FROM waiting")
+            changed = [path for path, _ in view.objects.diff(None, view.tree)]
+        for path in {near for file in changed if file.isprintable() for near in _subjects_near(view, file)}:
+            db.execute("DELETE FROM waiting WHERE path = ?", (path,))
+            db.executemany("INSERT INTO waiting VALUES (?, ?)", ((key.raw, path) for key in _useful_keys(view, path)))
+        db.execute("REPLACE INTO position VALUES (0, ?)", (view.tree,))
+        return view
+
+    def catch_up(self) -> None:
+        with self._database.transaction() as db:
+            self._catch_up(db)
+
+    def paths(self, key: PublicKey | None) -> tuple[View, list[str]]:
+        """The pending subjects that this key, or any, could sign, and the view in which that holds."""
+        with self._database.transaction() as db:
+            view = self._catch_up(db)
+            if key is None:
+                rows = db.execute("SELECT DISTINCT path FROM waiting ORDER BY path")
+            else:
+                rows = db.execute("SELECT path FROM waiting WHERE key = ? ORDER BY path", (key.raw,))
+            return view, [path for (path,) in rows]
+
+    def close(self) -> None:
+        self._database.close()

@@ -1,0 +1,1 @@
+"""The `asfetch-admin` command."""

@@ -1,0 +1,103 @@
+"""request-endorsement and endorse."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import Namespace
+from contextlib import closing
+
+from fetcher.admin import links, mail
+from fetcher.admin.review import require_file
+from fetcher.cli.admin.main import PROGRAM
+from fetcher.cli.admin.sign import review_index
+from fetcher.cli.admin.workbench import Workbench, confirm
+from fetcher.cli.progress import Console
+from fetcher.cli.terminal import say, show
+from fetcher.client.config import Config
+from fetcher.client.download import Client
+from fetcher.client.files import load_public_key, read_file
+from fetcher.client.policy import make_policy
+from fetcher.client.releases import Authentic
+from fetcher.errors import UsageError, VerificationError, local_io
+from fetcher.formats import layout
+from fetcher.formats.digests import digest_of
+from fetcher.formats.documents import Endorsement, EndorsementRequest
+from fetcher.formats.history import parse_envelope, write_envelope
+from fetcher.formats.locations import Location
+from fetcher.limits import LIMITS
+from fetcher.net.mirror import is_url
+from fetcher.net.settings import Settings
+
+_MAIL = """\
+A maintainer, with the key {key}, asks you to vouch for the release
+
+    {release}
+
+To check it and sign, run:
+
+    {program} endorse {link} --key YOUR_KEY
+"""
+
+
+def request_endorsement(arguments: Namespace) -> None:
+    with Workbench(arguments) as bench:
+        smtp, release = bench.config.smtp, bench.origins.place(arguments.url)
+        if arguments.to and mail.check_address(arguments.to) and smtp is None:
+            raise UsageError("--to needs an [smtp] table in the configuration", "without --to, the link is printed")
+        index = require_file(bench.desk, layout.path(release, layout.INDEX))
+        endorser = None if arguments.endorser is None else load_public_key(arguments.endorser)
+        request = EndorsementRequest(release, digest_of(index), endorser).write()
+        link = links.make_link(bench.desk.address, bench.desk.submit(bench.signer.envelope(request), bench.caller).path)
+        show(link)
+        if arguments.to and smtp:
+            text = _MAIL.format(key=bench.signer.key.text, release=release, program=PROGRAM, link=shlex.quote(link))
+            mail.send(smtp, arguments.to, f"Please endorse {release}", text)
+            say(f"{PROGRAM}: mailed the link to {arguments.to}")
+
+
+def _authenticate(bench: Workbench, release: Location) -> Authentic:
+    """As a user would, but without asking for the endorsements that are yet to be made."""
+    config = bench.config
+    projects = {place: rules._replace(endorsers=()) for place, rules in config.projects.items()}
+    config = Config(config.rules._replace(endorsers=()), projects, config.forges)
+    policy = make_policy(mirrors=bench.arguments.mirror or (), trust=bench.arguments.trust)
+    with closing(Client(policy, Settings(), config, Console())) as client:
+        return client.releases.authenticate(release, None)
+
+
+def _checked_release(bench: Workbench) -> tuple[Location, Authentic]:
+    arguments = bench.arguments
+    if not links.is_link(arguments.url):
+        release = bench.origins.place(arguments.url)
+        return release, _authenticate(bench, release)
+    mirror, request, requester = links.follow_link(arguments.url, bench.origins.session)
+    arguments.mirror = arguments.mirror or mirror
+    authentic = _authenticate(bench, request.release)
+    if request.index_digest != authentic.listing.digest or requester not in authentic.maintainers:
+        raise VerificationError("the request is not a maintainer's request for this release", "nothing was signed")
+    return request.release, authentic
+
+
+def endorse(arguments: Namespace) -> None:
+    with Workbench(arguments) as bench:
+        if arguments.add:
+            envelope = parse_envelope(read_file(arguments.add, LIMITS.document), arguments.add)
+            release = Endorsement.parse(envelope.file).release
+            if release != bench.origins.place(arguments.url):
+                raise VerificationError(f"{arguments.add} endorses another release, {release}")
+        else:
+            signer, (release, authentic) = bench.signer, _checked_release(bench)
+            for line in review_index(bench, authentic.project, release, authentic.listing):
+                show(line)
+            show(f"signed by {', '.join(key.label for key in authentic.signers)}")
+            confirm(f"Endorse this as {signer.key.id}?", yes=arguments.yes)
+            envelope = signer.envelope(
+                Endorsement(release, authentic.listing.digest, arguments.name or signer.key.id).write()
+            )
+        if arguments.output:
+            with local_io(f"write {arguments.output}"), open(arguments.output, "xb") as file:
+                file.write(write_envelope(envelope))
+            show(f"wrote {arguments.output}; a maintainer adds it with: {PROGRAM} endorse {release} --add FILE")
+            return
+        bench.desk.submit(envelope, bench.caller if is_url(bench.address) else None)
+        show(f"endorsed {release} with {next(iter(envelope.signatures)).id}")

@@ -1,0 +1,66 @@
+"""serve, renew, audit and sync."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from contextlib import closing
+from datetime import datetime, timezone
+
+from fetcher.admin.audit import Audit, Report, resolve
+from fetcher.admin.git.repository import Repository
+from fetcher.admin.git.store import Store
+from fetcher.admin.origins import Origins
+from fetcher.admin.renewal import Renewer
+from fetcher.cli.admin.workbench import Workbench
+from fetcher.cli.terminal import say, show
+from fetcher.client.files import load_anchor
+from fetcher.errors import UsageError, typed_by_user
+from fetcher.formats.documents import write_time
+from fetcher.formats.locations import parse_url
+
+
+def _log(text: str) -> None:
+    say(f"{write_time(datetime.now(timezone.utc))} {text}")
+
+
+def serve(arguments: Namespace) -> None:
+    try:
+        from fetcher.admin.server import serving
+    except ModuleNotFoundError as error:
+        raise UsageError(f"the server needs {error.name}", "install asfetch with its [server] extra") from None
+    with typed_by_user("--allow-origin"):
+        allowed = [parse_url(url) for url in arguments.allow_origin]
+    if not 0 <= arguments.port < 65536 or not arguments.rate_limit >= 0:
+        raise UsageError("--port is from 0 to 65535, and --rate-limit is not negative")
+    with Workbench(arguments) as bench:
+        desk = bench.local_desk(Origins(bench.config.forges, allowed))
+        renewer = Renewer(desk, bench.signer, arguments.valid_for) if arguments.key else None
+        serving.serve(desk, arguments.host, arguments.port, arguments.rate_limit, renewer, _log)
+
+
+def renew(arguments: Namespace) -> None:
+    with Workbench(arguments) as bench:
+        count = Renewer(bench.local_desk(bench.origins), bench.signer, arguments.valid_for).renew_all(always=True)
+        show(f"renewed the snapshots of {count} project(s) with the mirror key {bench.signer.key.text}")
+
+
+def _show_report(report: Report, head: str | None) -> None:
+    show(f"{report.commits} commit(s) audited, all legal, up to {head or 'the empty mirror'}")
+    show(f"{len(report.anchored)} project(s) anchored")
+    for project, why in report.unanchored.items():
+        show(f"could not anchor {project}: {why}")
+
+
+def audit(arguments: Namespace) -> None:
+    with Workbench(arguments) as bench, closing(Repository(arguments.folder)) as repository:
+        since, head = arguments.since and resolve(repository, arguments.since), repository.head()
+        auditor = Audit(repository, [load_anchor(text) for text in arguments.trust], bench.origins)
+        _show_report(auditor.run(since or None, head), head)
+
+
+def sync(arguments: Namespace) -> None:
+    from fetcher.admin.sync import sync  # git's transports are slow to import.
+
+    anchors = [load_anchor(text) for text in arguments.trust]
+    with Workbench(arguments) as bench, closing(Store(arguments.folder)) as store:
+        _show_report(sync(arguments.source, store, anchors, bench.origins), store.head())
