@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import shutil
 import sys
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -13,23 +12,19 @@ from typing import IO
 from fetcher.client.files import temporary_name
 
 
-def _linkable(folder: Path) -> IO[bytes] | None:
+def linkable_file(folder: Path) -> IO[bytes] | None:
+    """A file with no name that can be given one without a copy, where the system has such files."""
     if sys.platform == "linux" and os.path.isdir("/proc/self/fd"):
         with suppress(OSError):  # Not every file system has O_TMPFILE.
             return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
     return None
 
 
-def nameless_file(folder: Path) -> IO[bytes]:
-    """However the process ends, nothing of it is left."""
-    return _linkable(folder) or tempfile.TemporaryFile(dir=folder)
-
-
 def _linked(file: IO[bytes], name: Path) -> bool:
     try:
         # Giving a dir_fd makes Python call linkat, which follows the link in /proc.
         os.link(f"/proc/self/fd/{file.fileno()}", name, src_dir_fd=file.fileno())
-    except (OSError, NotImplementedError):
+    except OSError:
         return False
     return True
 
@@ -55,12 +50,12 @@ def _replace(target: Path, file: IO[bytes], *, link: bool) -> None:
         raise
 
 
-def give_name(file: IO[bytes], target: Path, *, nameless: bool) -> None:
-    """Readers of `target` see what it was or all of `file`. A file that has a name already is copied."""
+def give_name(file: IO[bytes], target: Path, *, linkable: bool) -> None:
+    """Readers of `target` see what it was, or all of `file`."""
     # A copy is made without a name too, where that can be done, so that a kill leaves no half of it.
-    copy = None if nameless else _linkable(target.parent)
+    copy = None if linkable else linkable_file(target.parent)
     if copy is None:
-        _replace(target, file, link=nameless)
+        _replace(target, file, link=linkable)
         return
     with copy:
         _copy(file, copy)

@@ -9,13 +9,13 @@ import os
 import re
 import stat
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Protocol
 
-from fetcher.client.nameless import give_name, nameless_file
+from fetcher.client.nameless import give_name, linkable_file
 from fetcher.client.partials import partial_file
 from fetcher.errors import LocalFileError, local_io
 from fetcher.limits import KIB, MIB
@@ -29,6 +29,11 @@ _LARGE = 4 * MIB
 _IN_HAND = 6
 
 
+class Hash(Protocol):
+    def digest(self) -> bytes: ...
+    def hexdigest(self) -> str: ...
+
+
 class Digester:
     """The hashes, size and first bytes of whatever is written to it."""
 
@@ -37,12 +42,20 @@ class Digester:
         self._clear()
 
     def _clear(self) -> None:
-        self.hashes = {algo: hashlib.new(algo) for algo in self._algorithms}
+        self._hashes = {algo: hashlib.new(algo) for algo in self._algorithms}
         self.size = 0
         self.start = b""
 
+    def settle(self) -> None:
+        """Finish with every chunk given so far."""
+
+    @property
+    def hashes(self) -> Mapping[str, Hash]:
+        self.settle()  # Or the hash of a part could pass for the whole.
+        return self._hashes
+
     def _hash(self, chunk: bytes | memoryview) -> None:
-        for hasher in self.hashes.values():
+        for hasher in self._hashes.values():
             hasher.update(chunk)
 
     def _count(self, chunk: bytes | memoryview) -> None:
@@ -61,12 +74,12 @@ def copy_into(write: Callable[[bytes], object], file: IO[bytes]) -> None:
 
 
 class Stage(Digester):
-    """A file that is hashed as it is written. Its hashes are whole only after `settle`."""
+    """A file that is hashed as it is written."""
 
-    def __init__(self, file: IO[bytes], algorithms: Iterable[str], purpose: object, *, nameless: bool = True) -> None:
+    def __init__(self, file: IO[bytes], algorithms: Iterable[str], purpose: object, *, linkable: bool = False) -> None:
         super().__init__(algorithms)
         self.file = file
-        self.nameless = nameless
+        self.linkable = linkable
         self._action = f"write {purpose}"
         self._conveyor: Conveyor[bytes | memoryview] | None = None
         self._buffers: dict[int, memoryview] = {}
@@ -99,8 +112,9 @@ class Stage(Digester):
         if self._conveyor:
             self._conveyor.finish()
             self._conveyor = None
-        with local_io(self._action):
-            self.file.flush()
+        if not self.file.closed:
+            with local_io(self._action):
+                self.file.flush()
 
     def reset(self) -> None:
         if self.size:
@@ -174,11 +188,14 @@ class Target:
 
     def _new_stage(self, algorithms: Iterable[str], kept: IO[bytes] | None) -> Stage:
         if kept:
-            return Stage(kept, algorithms, f"the partial download {kept.name}", nameless=False)
+            return Stage(kept, algorithms, f"the partial download {kept.name}")
         if self.regular is None:
             return Stage(tempfile.SpooledTemporaryFile(_LARGE), algorithms, f"a temporary file (in TMPDIR) for {self}")
         # Folders are made only for a verified file, so stage in the nearest that exists.
-        return Stage(nameless_file(next(filter(Path.is_dir, self.regular.parents))), algorithms, self)
+        folder = next(filter(Path.is_dir, self.regular.parents))
+        if file := linkable_file(folder):
+            return Stage(file, algorithms, self, linkable=True)
+        return Stage(tempfile.TemporaryFile(dir=folder), algorithms, self)
 
     @contextmanager
     def stage(self, algorithms: Iterable[str], resume_key: str | None = None) -> Iterator[Stage]:
@@ -202,7 +219,7 @@ class Target:
         with local_io(f"write {self}"):
             if self.regular:
                 self.regular.parent.mkdir(parents=True, exist_ok=True)
-                give_name(stage.file, self.regular, nameless=stage.nameless)
+                give_name(stage.file, self.regular, linkable=stage.linkable)
                 return
             stage.file.seek(0)
             with self._stream() as stream:

@@ -11,6 +11,8 @@ from fetcher.net.settings import Settings
 
 _TRANSIENT = (408, 429, 500, 502, 503, 504)
 _FREE_RETRIES = 3
+# The system counts a wait in milliseconds, in 31 bits.
+_LONGEST_WAIT = 2_000_000
 
 
 class StatusError(NetworkError):
@@ -61,7 +63,7 @@ class Pace:
         left = min(self._left(), self._window_end - time.monotonic())
         if left <= 0:
             raise self.timed_out()
-        return left
+        return min(left, _LONGEST_WAIT)
 
     def timed_out(self) -> NetworkError:
         if self._left() <= 0.01:

@@ -32,7 +32,9 @@ class Task(Generic[T]):
         return self
 
     def result(self) -> T:
-        self._done.wait()
+        # In short waits: Ctrl-C does not wake this thread when another receives it, nor ever on Windows.
+        while not self._done.wait(0.2):
+            pass
         if self._error:
             raise self._error
         return self._value

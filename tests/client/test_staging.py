@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from fetcher.client.nameless import give_name
 from fetcher.client.staging import Target
 from tests.support.hosted import DATA, LARGE, Hosted
 from tests.support.servers import stalled
@@ -32,6 +33,17 @@ def test_an_output_on_another_file_system(file, flags):
     with tempfile.TemporaryDirectory(dir="/dev/shm" if os.path.isdir("/dev/shm") else None) as folder:
         file.run("-o", f"{folder}/out", *flags).expect(0)
         assert [(path.name, path.read_bytes()) for path in Path(folder).iterdir()] == [("out", DATA)]
+
+
+def test_a_file_that_cannot_be_linked_is_copied_and_renamed(tmp_path):
+    with tempfile.TemporaryFile() as staged:
+        staged.write(DATA)
+        give_name(staged, tmp_path / "file", linkable=True)
+        (tmp_path / "folder").mkdir()
+        with pytest.raises(IsADirectoryError):
+            give_name(staged, tmp_path / "folder", linkable=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "folder"]
+    assert (tmp_path / "file").read_bytes() == DATA
 
 
 @pytest.mark.needs("cat")

@@ -75,6 +75,10 @@ def test_each_retry_has_its_own_max_time(file):
     file.serve(in_turn(Handler.stall, DATA)).arrives("-m", 1, "--retry", 1, *SOON, says="over the limit of 1 seconds")
 
 
+def test_a_time_out_may_be_as_good_as_endless(file):
+    file.arrives("--connect-timeout", 99_999_999, "-y", 99_999_999)
+
+
 def test_max_time_ends_a_transfer_that_is_going_well(file):
     file.serve(dribble(1000, 0.05)).refused(3, "-m", 0.5, says="over the limit of 0.5 seconds")
 
