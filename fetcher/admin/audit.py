@@ -37,12 +37,16 @@ class Report(NamedTuple):
 
 
 def resolve(repository: Repository, name: str) -> str:
-    if re.fullmatch("[0-9a-f]{40}", name) and name.encode() in repository.repo.object_store:  # type: ignore[operator]
-        return name
+    """The commit that an id, a branch or a tag names, with git's `~N` and `^` after it."""
+    base = re.split("[~^]", name)[0]
     try:
-        return parse_commit(repository.repo, name.encode()).id.decode()
+        commit = parse_commit(repository.repo, base.encode()).id.decode()
+        for step in name[len(base) :].replace("^", "~").split("~")[1:]:
+            for _ in range(int(step or 1)):
+                commit = repository.objects.commit(commit).parents[0]
     except Exception:  # dulwich has many ways to say that a name is no commit.
         raise UsageError(f"{name} names no commit of {repository.folder}") from None
+    return commit
 
 
 def _is_about(anchor: Anchor, project: Project) -> bool:

@@ -54,12 +54,12 @@ def _history_step(project: Project, data: bytes) -> Step:
         return signing.revoke(view, _newest(new.revocations[-1], pending.envelope if pending else None))
     if project.proposed is None or project.proposed.raw != new.signers[-1].file:
         raise VerificationError("unlawful activation: the signers file was never proposed")
-    unlawful = VerificationError("unlawful activation: the signers file lacks the signatures that it needs")
+    unlawful = VerificationError("unlawful activation: this commit does not bring the one signature that was missing")
     proposal = project.signers_subject()
-    if new.signers[-1].signatures.keys() <= proposal.envelope.signatures.keys():
+    if len(new.signers[-1].signatures.keys() - proposal.envelope.signatures.keys()) != 1:
         raise unlawful
-    ((key, signature),) = _newest(new.signers[-1], proposal.envelope).signatures.items()
-    step = signing.sign(view, proposal.path, key, signature)
+    (key,) = new.signers[-1].signatures.keys() - proposal.envelope.signatures.keys()
+    step = signing.sign(view, proposal.path, key, new.signers[-1].signatures[key])
     if project.path(layout.HISTORY) not in step.changes:
         raise unlawful
     return step

@@ -1,0 +1,154 @@
+"""Publishing against loopback stand-ins for the forges, which follow each one's API documentation."""
+
+import json
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+from tests.support.mirrors import CONTENT, digest, group, to_json
+from tests.support.servers import redirect
+from tests.support.team import Team, signing_server
+
+NAME, TIP, FORK = "asfaload.signers.json", "a" * 40, "f" * 40
+SUMS = f"{digest(CONTENT)[7:]}  tool.tar.gz\n".encode()
+
+
+def query(handler):
+    return {name: values[0] for name, values in parse_qs(urlsplit(handler.path).query).items()}
+
+
+def paged(site, items):
+    def answer(handler):
+        page, size = int(query(handler).get("page", 1)), min(int(query(handler).get("per_page", 30)), 100)
+        link = f'<{site.url}{urlsplit(handler.path).path}?per_page={size}&page={page + 1}>; rel="next"'
+        handler.reply(
+            200, to_json(items[(page - 1) * size : page * size]), {"Link": link if page * size < len(items) else None}
+        )
+
+    return answer
+
+
+def at_ref(files):
+    return lambda handler: (
+        handler.reply(200, files[ref]) if (ref := query(handler).get("ref")) in files else handler.reply(404)
+    )
+
+
+def github(internet, signers, assets=None):
+    web, api, raw = (internet(host) for host in ("github.com", "api.github.com", "raw.githubusercontent.com"))
+    raw.files.update(
+        {f"acme/tool/{ref}/{NAME}": signers for ref in ("HEAD", "refs/heads/main", "refs/heads/main/tests", FORK)}
+    )
+    assets = assets or [
+        {"name": name, "size": len(data), "digest": None}
+        for name, data in (("tool.tar.gz", CONTENT), ("checksums.txt", SUMS))
+    ]
+    api.files["repos/acme/tool/releases/tags/v1"] = to_json({"id": 7, "published_at": "2026-01-05T09:58:00Z"})
+    api.files["repos/acme/tool/releases/7/assets"] = paged(
+        api, [{"id": n, "state": "uploaded", **a} for n, a in enumerate(assets)]
+    )
+    storage = internet("release-assets.githubusercontent.com")
+    for name, data in (("tool.tar.gz", CONTENT), ("checksums.txt", SUMS)):
+        web.files[f"acme/tool/releases/download/v1/{name}"] = redirect(f"{storage.url}/{name}?signed=1")
+        storage.files[name] = data
+    return web, "blob/main", "releases/tag/v1", "releases/download/v1"
+
+
+def gitlab(internet, signers):
+    site, api = internet("gitlab.com"), "api/v4/projects/acme/tool"
+    site.files[f"acme/tool/-/raw/HEAD/{NAME}"] = signers
+    site.files[f"{api}/repository/branches/main"] = to_json({"commit": {"id": TIP}})
+    site.files[f"{api}/repository/files/{NAME}/raw"] = at_ref({TIP: signers, FORK: signers})
+    site.files[f"{api}/releases/v1"] = to_json({"released_at": "2026-01-05T09:58:00Z"})
+    folder, files = "acme/tool/-/releases/v1/downloads", {"tool.tar.gz": CONTENT, "checksums.txt": SUMS}
+    links = [
+        {"name": "A label", "url": "https://unused.invalid", "direct_asset_url": f"{site.url}/{folder}/{n}"}
+        for n in files
+    ]
+    site.files[f"{api}/releases/v1/assets/links"] = paged(site, links)
+    site.files.update({f"{folder}/{name}": data for name, data in files.items()})
+    return site, "-/blob/main", "-/releases/v1", "-/releases/v1/downloads"
+
+
+def forgejo(internet, signers):
+    site, api = internet("codeberg.org"), "api/v1/repos/acme/tool"
+    files = {"tool.tar.gz": CONTENT, "checksums.txt": SUMS}
+    site.files[f"{api}/raw/{NAME}"] = at_ref({None: signers, TIP: signers, FORK: signers})
+    site.files[f"{api}/branches/main"] = to_json({"commit": {"id": TIP}})
+    assets = [{"name": name, "size": len(data)} for name, data in files.items()]
+    site.files[f"{api}/releases/tags/v1"] = to_json({"published_at": "2026-01-05T09:58:00Z", "assets": assets})
+    site.files.update({f"acme/tool/releases/download/v1/{name}": data for name, data in files.items()})
+    return site, "src/branch/main", "releases/tag/v1", "releases/download/v1"
+
+
+@pytest.fixture
+def on(internet, crew, as_user, keys, monkeypatch):
+    for name, value in as_user.env.items():
+        monkeypatch.setenv(name, value)
+
+    def start(forge, **options):
+        site, *paths = forge(internet, to_json(group(1, keys[:1])), **options)
+        team = Team(site, crew.folder, keys, crew.home)
+        return team, *(f"{team.url}/{path}" for path in paths)
+
+    return start
+
+
+def found(team, branch):
+    team.run("alice", "register", f"{branch}/{NAME}").expect(0)
+    team.sign(team.url, "alice").expect(0, "active")
+
+
+def index_of(team, release):
+    return json.loads(team.file(release, "asfaload.index.json").read_bytes())
+
+
+@pytest.mark.parametrize("forge", [github, gitlab, forgejo])
+def test_a_project_publishes_through_the_server(on, forge, as_user):
+    team, branch, page, release = on(forge)
+    with signing_server(as_user, team.folder) as server:
+        team.mirror = server.url
+        found(team, branch)
+        team.run("alice", "release", page).expect(0)
+        team.sign(page, "alice").expect(0, "complete")
+        assert as_user.asfetch(f"{release}/tool.tar.gz", "--mirror", server.url, "-o", "-").expect(0).stdout == CONTENT
+    index = index_of(team, release)
+    assert (index["publishedOn"], index["publishedFiles"][0]["size"]) == ("2026-01-05T09:58:00Z", len(CONTENT))
+    assert team.file(release, "checksums.txt").read_bytes() == SUMS
+
+
+@pytest.mark.parametrize(
+    ("forge", "paths"),
+    [
+        (github, [f"blob/{FORK}", "raw/refs/pull/1/head", "blob/main/tests", "releases/download/v1"]),
+        (gitlab, [f"-/raw/{FORK}", f"-/raw/{FORK[:8]}", "-/raw/refs/merge-requests/1/head", "-/blob/main/tests"]),
+        (forgejo, [f"raw/commit/{FORK}", f"raw/branch/{FORK[:8]}", "raw/tag/v1", "src/branch/main/tests"]),
+    ],
+)
+def test_a_signers_file_comes_only_from_the_root_of_a_branch(on, forge, paths):
+    team, *_ = on(forge)
+    for path in paths:
+        outcome = team.run("alice", "register", f"{team.url}/{path}/{NAME}")
+        assert (outcome.code in (2, 5), "root of a branch" in outcome.err) == (True, True), outcome.err
+    assert [path.name for path in team.folder.iterdir()] == [".git"]
+
+
+def test_github_digests_are_paged_and_need_no_checksums_file(on, internet, monkeypatch):
+    assets = [{"name": f"file-{n}", "size": n, "digest": digest(b"%d" % n)} for n in range(230)]
+    team, _, page, release = on(github, assets=assets)
+    monkeypatch.setenv("GITHUB_TOKEN", "secret")
+    found(team, "https://raw.githubusercontent.com/Acme/Tool/main")
+    team.run("alice", "release", page).expect(0)
+    listed = {(e["fileName"], e["size"], e["hash"]) for e in index_of(team, release)["publishedFiles"]}
+    assert listed == {(a["name"], a["size"], a["digest"][7:]) for a in assets}
+    assert {request.headers["Authorization"] for request in internet("api.github.com").requests} == {"Bearer secret"}
+    assert internet("github.com").requests == []
+
+
+def test_a_self_hosted_forge_is_named_in_the_configuration(crew, as_user, keys):
+    as_user.configure(f'[forges."{crew.origin.url}"]\nkind = "forgejo"\n')
+    _, branch, page, release = forgejo(lambda _: crew.origin, to_json(group(1, keys[:1])))
+    found(crew, f"{crew.url}/{branch}")
+    crew.run("alice", "release", f"{crew.url}/{page}").expect(0)
+    crew.sign(f"{crew.url}/{release}", "alice")
+    assert crew.download(f"{crew.url}/{release}") == 0
