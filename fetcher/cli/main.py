@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 import sys
-import threading
 from importlib import import_module
 
 from fetcher.cli import terminal
@@ -42,13 +40,4 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def main() -> int:
-    try:
-        code = terminal.run("asfetch", lambda: _dispatch(sys.argv[1:]))
-    except SystemExit as stop:
-        if not isinstance(stop.code, int):
-            raise
-        code = stop.code
-    if threading.active_count() > 1:
-        # An orderly exit would free OpenSSL under the requests that are still running, and could crash.
-        os._exit(code)
-    return code
+    return terminal.run_as_process("asfetch", lambda: _dispatch(sys.argv[1:]))

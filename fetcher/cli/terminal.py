@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import io
 import json
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from types import FrameType
@@ -65,6 +67,25 @@ def run(program: str, command: Callable[[], int]) -> int:
         code = AsfetchError.exit_code
     _drop_unwritable_output()
     gc.freeze()
+    return code
+
+
+def run_as_process(program: str, command: Callable[[], int]) -> int:
+    """`run`, for a process that ends with the command and may leave requests running in other threads."""
+    code: object = None
+
+    # Registered first, so that it runs last.
+    @atexit.register
+    def leave() -> None:
+        # An orderly exit would go on to free OpenSSL under those threads, and could crash.
+        if isinstance(code, int) and threading.active_count() > 1:
+            os._exit(code)
+
+    try:
+        code = run(program, command)
+    except SystemExit as stop:
+        code = stop.code
+        raise
     return code
 
 

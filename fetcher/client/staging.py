@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, Protocol, cast
 
 from fetcher.client.nameless import give_name, linkable_file
 from fetcher.client.partials import partial_file
@@ -145,7 +145,7 @@ def _descriptor(path: str) -> int | None:
 
 def _write_all(stream: IO[bytes], chunk: bytes) -> None:
     written: int | None = stream.write(chunk)
-    # An unbuffered stream, as standard output is under PYTHONUNBUFFERED, may take only a part.
+    # An unbuffered stream may take only a part, and say so only in its count.
     while isinstance(stream, io.RawIOBase) and written != len(chunk):
         if not written:
             raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
@@ -228,6 +228,11 @@ class Target:
 
     @contextmanager
     def _stream(self) -> Iterator[IO[bytes]]:
+        if isinstance(self._destination, io.BufferedWriter):
+            # Past the buffer, whose lock would keep the process from ending on Ctrl-C while a pipe is full.
+            self._destination.flush()
+            yield cast("IO[bytes]", self._destination.raw)
+            return
         if not isinstance(self._destination, str | os.PathLike):
             yield self._destination
             return

@@ -41,7 +41,10 @@ class Task(Generic[T]):
 
 
 def each(call: Callable[[A], T], items: Sequence[A], most: int = 256) -> list[Task[T]]:
-    """Call with every item, `most` at a time. A single item runs in this thread."""
+    """Call with every item, `most` at a time.
+
+    Never in this thread: Ctrl-C inside httpcore can leave its pool locked, and the process hanging.
+    """
 
     def task(item: A) -> Task[T]:
         return Task(lambda: call(item))
@@ -52,11 +55,8 @@ def each(call: Callable[[A], T], items: Sequence[A], most: int = 256) -> list[Ta
 
     tasks = [task(item) for item in items]
     waiting = iter(tasks)
-    if len(tasks) == 1:
-        work(waiting)
-    else:
-        for _ in tasks[:most]:
-            Task(lambda: work(waiting)).start()
+    for _ in tasks[:most]:
+        Task(lambda: work(waiting)).start()
     return tasks
 
 

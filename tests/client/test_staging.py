@@ -160,6 +160,14 @@ def test_a_signal_leaves_the_target_untouched_and_nothing_beside_it(user, projec
     assert user.files() == {"a": b"old"}
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_run_whose_reader_has_stopped_reading(file, number):
+    with file.user.start("asfetch", *file.arguments, "-o", "-", bufsize=0) as process:
+        process.stdout.read(1)
+        process.send_signal(number)
+        assert process.wait(60) == 128 + number
+
+
 @pytest.mark.parametrize("flags", [(), ("-C", "-"), ("-o", "-")])
 @pytest.mark.parametrize("room", [1000, len(LARGE) - 1])
 def test_a_full_disk_leaves_the_target_untouched_and_nothing_beside_it(user, new_site, room, flags):
