@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint stress bench clean
+
+demo: $(VENV)/installed
+	$(BIN)/asfetch demo
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/installed-test $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+stress: $(VENV)/installed-test
+	$(BIN)/python -m tests.stress.faults
+	$(BIN)/python -m tests.stress.crashes
+
+bench: $(VENV)/installed-test $(VENV)/installed-bench
+	$(BIN)/python -m tests.bench.download
+	$(BIN)/python -m tests.bench.mirror
+
+clean:
+	rm -rf $(VENV)
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/installed-%: $(VENV)/installed
+	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@
