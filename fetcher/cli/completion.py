@@ -6,19 +6,19 @@ import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fetcher.cli import pip, run, trust, verify
+from fetcher.cli import usage
 from fetcher.cli.usage import COMMANDS, DOWNLOAD_FLAGS, HELP_FLAG, command_help
 from fetcher.errors import UsageError
-from fetcher.shims import curl, wget
+from fetcher.shims import curl_flags, wget_flags
 from fetcher.shims.flags import Flag, parse
 
 _TABLES = {
-    "verify": verify._FLAGS,
-    "trust": trust._FLAGS,
-    "run": run.FLAGS,
-    "curl": curl.FLAGS,
-    "wget": wget.FLAGS,
-    "pip": pip.FLAGS,
+    "verify": usage.VERIFY_FLAGS,
+    "trust": usage.TRUST_FLAGS,
+    "run": usage.RUN_FLAGS,
+    "curl": curl_flags.FLAGS,
+    "wget": wget_flags.FLAGS,
+    "pip": usage.PIP_WRAPPER_FLAGS,
 }
 _ABOUT = """\
   bash   eval "$(asfetch completion bash)"     in ~/.bashrc

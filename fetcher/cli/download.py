@@ -16,8 +16,10 @@ from fetcher.shims.flags import Invocation
 
 def _jobs(invocation: Invocation) -> list[Job]:
     urls, outputs = invocation.operands, invocation.own.get("outputs", ())
-    if set(outputs) <= {None} or set(outputs) == {"-"}:
-        outputs = (*outputs, None)[:1] * len(urls)
+    if set(outputs) <= {None}:
+        outputs = [None] * len(urls)
+    elif set(outputs) == {"-"}:
+        outputs = ["-"] * len(urls)
     if len(outputs) != len(urls) or "" in outputs:
         raise UsageError("each URL needs one -o FILE or -O of its own", "--output-dir DIR takes several")
     if invocation.own.get("json") and {"-", "/dev/stdout"} & set(outputs):

@@ -24,10 +24,12 @@ def console_for(invocation: Invocation) -> Console:
     return Console(quiet=own.get("quiet", False), verbose=own.get("verbose", False), bar=own.get("bar"))
 
 
-def success_line(delivery: Delivery) -> str:
+def tell_success(delivery: Delivery, console: Console, *, summarised: bool = False) -> None:
+    """--allow-unsigned leaves the level open, so -q does not hide the weaker one, unless a summary follows."""
     result = delivery.result
     level = "" if result.level == "signed" else f" [level: {result.level}]"
-    return f"{result.path or shown(result.url)}: {delivery.basis}{level}"
+    say = console.say if result.level == "checksum" and not summarised else console.notice
+    say(f"{result.path or shown(result.url)}: {delivery.basis}{level}")
 
 
 def failure_json(url: str, error: AsfetchError) -> dict[str, object]:
@@ -42,7 +44,7 @@ def tell(url: str, outcome: Delivery | AsfetchError, console: Console, *, as_jso
         if as_json:
             terminal.show_json(failure_json(url, outcome))
         return outcome.exit_code
-    console.notice(success_line(outcome))
+    tell_success(outcome, console)
     if as_json:
         terminal.show_json({**vars(outcome.result), "path": outcome.result.path and str(outcome.result.path)})
     return 0

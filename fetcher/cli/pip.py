@@ -8,12 +8,11 @@ from pathlib import Path
 
 from fetcher.cli import terminal
 from fetcher.cli.progress import Console
-from fetcher.cli.usage import HELP_FLAG, command_help
+from fetcher.cli.usage import PIP_WRAPPER_FLAGS, command_help
 from fetcher.client.download import Client
 from fetcher.errors import UsageError
 from fetcher.shims.batch import client_for
-from fetcher.shims.flags import Flag, Invocation, parse, store, switch
-from fetcher.shims.options import CONFIG_FLAG, SIGNED_FLAGS
+from fetcher.shims.flags import Invocation, parse
 from fetcher.shims.pip.gate import Gate
 from fetcher.shims.pip.options import PIP_FLAGS, UV_FLAGS, Options
 from fetcher.shims.pip.pip_tool import Pip
@@ -21,14 +20,6 @@ from fetcher.shims.pip.plan import Plan, make_plan
 from fetcher.shims.pip.uv_tool import Uv
 
 _COMMANDS = ("install", "download")
-FLAGS = (
-    *SIGNED_FLAGS,
-    Flag("--allow-unsigned", "also accept packages that nobody signs", switch("own.allow_unsigned")),
-    Flag("--uv", "drive `uv pip` in place of pip", switch("own.uv")),
-    Flag("--cacert FILE", "certificate authorities for asfetch's own requests", store("network.cacert")),
-    CONFIG_FLAG,
-    HELP_FLAG,
-)
 _ABOUT = """\
 Run the pip on PATH with verified files only. URL requirements must be signed, and so must
 the packages under [packages] in the configuration. Anything else is listed and refused.
@@ -39,7 +30,7 @@ def _parse(arguments: list[str]) -> Invocation:
     # A subcommand that is refused may have options that we do not know.
     if arguments and not arguments[0].startswith("-"):
         _check_command(arguments[0])
-    return parse(arguments, (*(UV_FLAGS if "--uv" in arguments else PIP_FLAGS), *FLAGS))
+    return parse(arguments, (*(UV_FLAGS if "--uv" in arguments else PIP_FLAGS), *PIP_WRAPPER_FLAGS))
 
 
 def _check_command(command: str) -> None:
@@ -65,7 +56,7 @@ def _summarise(plan: Plan, program: str, code: int) -> None:
 def main(arguments: list[str]) -> int:
     invocation = _parse(arguments)
     if "help" in invocation.own:
-        print(command_help("pip", FLAGS, _ABOUT))
+        print(command_help("pip", PIP_WRAPPER_FLAGS, _ABOUT))
         return 0
     if not invocation.operands:
         raise UsageError("pip needs a command: install or download", "see asfetch pip --help")

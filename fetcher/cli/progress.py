@@ -25,22 +25,22 @@ class Console(Observer):
         self._bars: dict[str, tqdm[NoReturn]] = {}
         self._lock = threading.Lock()
 
-    def _say(self, text: str) -> None:
+    def say(self, text: str) -> None:
         with self._lock:
             for bar in self._bars.values():
                 bar.clear()
             say(f"asfetch: {text}")
 
     def warning(self, text: str) -> None:
-        self._say(f"warning: {text}")
+        self.say(f"warning: {text}")
 
     def notice(self, text: str) -> None:
         if not self._quiet:
-            self._say(text)
+            self.say(text)
 
     def detail(self, text: str) -> None:
         if self._verbose:
-            self._say(text)
+            self.say(text)
 
     def progress(self, url: str, done: int, total: int | None) -> None:
         if not self._draws:

@@ -10,30 +10,19 @@ from pathlib import Path
 from fetcher.cli import standin
 from fetcher.cli.outcomes import console_for, gravest
 from fetcher.cli.terminal import say
-from fetcher.cli.usage import HELP_FLAG, command_help
+from fetcher.cli.usage import RUN_FLAGS, command_help
 from fetcher.client.config import load_config
 from fetcher.client.download import default_name
 from fetcher.client.policy import make_policy
 from fetcher.errors import NotSignedError, UsageError
 from fetcher.shims.batch import client_for
-from fetcher.shims.flags import Flag, Invocation, parse, store, switch
+from fetcher.shims.flags import Invocation, parse
 from fetcher.shims.handover import SCRIPT_CHECKS, SCRIPT_CREDENTIALS, Handover
 from fetcher.shims.ledger import Entry, Ledger
-from fetcher.shims.options import CONFIG_FLAG, NETWORK_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS
-from fetcher.shims.passing import parse_prefix
+from fetcher.shims.prefixes import parse_prefix
 from fetcher.shims.run import command_for, execute, install_shims
 from fetcher.shims.standin import names_file, verified_entry
 
-FLAGS = (
-    Flag("--pass PREFIX", "let look-ups under this URL through; repeatable", store("own.prefixes", repeat=True)),
-    *SIGNED_FLAGS,
-    *UNSIGNED_FLAGS,
-    *NETWORK_FLAGS,
-    Flag("-q --quiet", "no summary, unless something was refused", switch("own.quiet")),
-    Flag("-v --verbose", "say each step of verifying the script", switch("own.verbose")),
-    CONFIG_FLAG,
-    HELP_FLAG,
-)
 _ABOUT = """\
 Run an install script whose curl and wget verify what they download. A URL is verified first.
 Options go before the script; --hash, --minisign-key and logins are for the script alone.
@@ -78,9 +67,9 @@ def _summarise(entries: list[Entry]) -> None:
 
 
 def main(arguments: list[str]) -> int:
-    invocation = parse(arguments, FLAGS, stop_at_operand=True)
+    invocation = parse(arguments, RUN_FLAGS, stop_at_operand=True)
     if "help" in invocation.own:
-        print(command_help("run", FLAGS, _ABOUT))
+        print(command_help("run", RUN_FLAGS, _ABOUT))
         return 0
     if not invocation.operands:
         raise UsageError("no script given", "usage: asfetch run [OPTIONS] SCRIPT|URL [ARGS...]")
@@ -97,7 +86,7 @@ def main(arguments: list[str]) -> int:
         code = execute([*command_for(script), *rest], path)
         entries = ledger.entries()
     verdict = gravest(entry.verdict for entry in entries)
-    if "quiet" not in invocation.own or any(entry.kind == "refused" for entry in entries):
+    if "quiet" not in invocation.own or any(entry.kind == "refused" or entry.level == "checksum" for entry in entries):
         _summarise(entries)
     if verdict and verdict != code:
         say(f"asfetch run: the script exited with {code}, but a download was refused: exiting with {verdict}")

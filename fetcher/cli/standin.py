@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, redirect_stderr
@@ -10,13 +11,13 @@ from pathlib import Path
 from typing import Protocol
 
 from fetcher.cli import terminal
-from fetcher.cli.outcomes import console_for, gravest, success_line
+from fetcher.cli.outcomes import console_for, gravest, tell_success
 from fetcher.cli.usage import COMMANDS
 from fetcher.errors import AsfetchError, UsageError, local_io
 from fetcher.shims.batch import Job, Turn, check_jobs, client_for, side_by_side
 from fetcher.shims.flags import Flag, Invocation, describe_all, parse
 from fetcher.shims.handover import Handover
-from fetcher.shims.ledger import failure_entry, verdict_of
+from fetcher.shims.ledger import failure_entry, is_refusal, verdict_of
 from fetcher.shims.lookup import Manner
 from fetcher.shims.standin import Outcome, StandIn
 
@@ -86,7 +87,7 @@ class Command:
             if outcome.error:
                 self._complain(invocation, outcome.error)
             elif outcome.delivery:
-                console.notice(success_line(outcome.delivery))
+                tell_success(outcome.delivery, console, summarised=self._run is not None)
             self._epilogue(invocation, outcome)
             return outcome.error
 
@@ -97,7 +98,7 @@ class Command:
 
     def _complain(self, invocation: Invocation, error: AsfetchError) -> None:
         """Neither silence nor a log file hides a refusal."""
-        refusal = bool(verdict_of(error)) or isinstance(error, UsageError)
+        refusal = is_refusal(error)
         if refusal or "quiet" not in invocation.own or "show_error" in invocation.own:
             terminal.report(f"asfetch {self._name}", error)
         if refusal and sys.stderr is not self._stderr:
@@ -107,5 +108,8 @@ class Command:
 
 def main(arguments: list[str]) -> int:
     folder, name, *rest = arguments
+    for stream in ("stdout", "stderr"):
+        if getattr(sys, stream) is None:  # `2>&-` is an old way to ask for silence.
+            setattr(sys, stream, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w"))
     tool = import_module(f"fetcher.cli.{name}")
     return terminal.run(f"asfetch {name}", lambda: int(tool.main(rest, Handover.load(Path(folder)))))

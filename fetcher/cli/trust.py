@@ -4,20 +4,15 @@ from __future__ import annotations
 
 from fetcher.cli.describe import describe_signers
 from fetcher.cli.terminal import say, show, show_json
-from fetcher.cli.usage import HELP_FLAG, command_help
+from fetcher.cli.usage import TRUST_FLAGS, command_help
 from fetcher.client.files import load_anchor
 from fetcher.client.trust_store import Record, TrustStore
 from fetcher.errors import NotSignedError, UsageError, VerificationError, typed_by_user
 from fetcher.formats.locations import Location, parse_url
-from fetcher.shims.flags import Flag, parse, store, switch
+from fetcher.shims.flags import parse
 from fetcher.trust.chain import Chain, Memory, establish, forget_hint
 from fetcher.trust.transition import check_project
 
-_FLAGS = (
-    Flag("--json", "with list and show: one JSON object for each project", switch("own.json")),
-    Flag("--trust FILE|sha256:HEX", "", store("own.anchor")),
-    HELP_FLAG,
-)
 _ABOUT = """\
   list                          the projects that are remembered
   show PROJECT                  its anchor, keys and revocations
@@ -79,13 +74,13 @@ def _remembered(trusted: TrustStore, place: Location) -> Location | None:
 
 
 def main(arguments: list[str]) -> int:
-    invocation = parse(arguments, _FLAGS)
+    invocation = parse(arguments, TRUST_FLAGS)
     trusted, as_json = TrustStore(), "json" in invocation.own
     words = [*invocation.operands, *filter(None, [invocation.own.get("anchor")])]
     with typed_by_user():
         place = parse_url(words[1]) if len(words) > 1 else None
     if "help" in invocation.own:
-        print(command_help("trust", _FLAGS, _ABOUT))
+        print(command_help("trust", TRUST_FLAGS, _ABOUT))
     elif words == ["list"]:
         _list(trusted, as_json=as_json)
     elif place and words[0] == "add" and len(words) == 3:

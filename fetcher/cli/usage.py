@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fetcher.shims.flags import Flag, Invocation, describe, ignored, switch
+from fetcher.shims.flags import Flag, Invocation, describe, ignored, store, switch
 from fetcher.shims.options import (
     CONFIG_FLAG,
     NETWORK_FLAGS,
@@ -56,6 +56,36 @@ SECTIONS = {
     ),
 }
 DOWNLOAD_FLAGS = tuple(flag for flags in SECTIONS.values() for flag in flags)
+
+RUN_FLAGS = (
+    Flag("--pass PREFIX", "let look-ups under this URL through; repeatable", store("own.prefixes", repeat=True)),
+    *SIGNED_FLAGS,
+    *UNSIGNED_FLAGS,
+    *NETWORK_FLAGS,
+    Flag("-q --quiet", "no summary, unless something was refused or unsigned", switch("own.quiet")),
+    Flag("-v --verbose", "say each step of verifying the script", switch("own.verbose")),
+    CONFIG_FLAG,
+    HELP_FLAG,
+)
+PIP_WRAPPER_FLAGS = (
+    *SIGNED_FLAGS,
+    Flag("--allow-unsigned", "also accept packages that nobody signs", switch("own.allow_unsigned")),
+    Flag("--uv", "drive `uv pip` in place of pip", switch("own.uv")),
+    Flag("--cacert FILE", "certificate authorities for asfetch's own requests", store("network.cacert")),
+    CONFIG_FLAG,
+    HELP_FLAG,
+)
+VERIFY_FLAGS = (
+    Flag("--url URL", "the address that the file was released at", store("own.url")),
+    *SIGNED_FLAGS,
+    *UNSIGNED_FLAGS,
+    *REPORT_FLAGS,
+)
+TRUST_FLAGS = (
+    Flag("--json", "with list and show: one JSON object for each project", switch("own.json")),
+    Flag("--trust FILE|sha256:HEX", "", store("own.anchor")),
+    HELP_FLAG,
+)
 
 
 def main_help() -> str:

@@ -5,27 +5,21 @@ from __future__ import annotations
 from contextlib import closing
 
 from fetcher.cli.outcomes import console_for, tell
-from fetcher.cli.usage import REPORT_FLAGS, command_help
+from fetcher.cli.usage import VERIFY_FLAGS, command_help
 from fetcher.errors import AsfetchError, UsageError
 from fetcher.shims.batch import client_for
-from fetcher.shims.flags import Flag, parse, store
-from fetcher.shims.options import NETWORK_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS
+from fetcher.shims.flags import parse
+from fetcher.shims.options import NETWORK_FLAGS
 
-_FLAGS = (
-    Flag("--url URL", "the address that the file was released at", store("own.url")),
-    *SIGNED_FLAGS,
-    *UNSIGNED_FLAGS,
-    *REPORT_FLAGS,
-)
 _ABOUT = """\
 Check a file that is already here, as if it had been downloaded from URL.
 With --mirror DIR, and --trust or a remembered project, nothing is fetched."""
 
 
 def main(arguments: list[str]) -> int:
-    invocation = parse(arguments, (*NETWORK_FLAGS, *_FLAGS))
+    invocation = parse(arguments, (*NETWORK_FLAGS, *VERIFY_FLAGS))
     if "help" in invocation.own:
-        print(command_help("verify", _FLAGS, _ABOUT))
+        print(command_help("verify", VERIFY_FLAGS, _ABOUT))
         return 0
     url, console, as_json = invocation.own.get("url"), console_for(invocation), "json" in invocation.own
     if len(invocation.operands) != 1 or url is None:

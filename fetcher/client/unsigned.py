@@ -32,6 +32,10 @@ from fetcher.trust.release import check_release_url, fingerprint
 CHECKSUMS_MIRROR = "https://gh.checksums.asfaload.com"
 
 
+class NoChecksumError(NotSignedError):
+    """The project does not sign, nothing else is demanded of it, and every source says that it has no checksum."""
+
+
 def checksums_mirror_urls(url: str) -> list[str]:
     """Where Asfaload's public mirror may keep the index of a github.com download's release."""
     # It keeps the case of owner and repository, and names some folders with the escapes left in.
@@ -55,14 +59,12 @@ class PublishedChecksums:
         # Whoever can block the independent mirror must not be left as the only witness, so this may raise.
         found = [*independent.result(), *found]
         sources = dict.fromkeys(entry.source for entry in found if entry.name == file.name and entry.algo in STRONG)
+        if not sources and failures:
+            raise failures[0]
         if not sources:
-            raise (
-                failures[0]
-                if failures
-                else NotSignedError(
-                    f"{file.name} is not signed, and no SHA-256 or SHA-512 checksum of it is published",
-                    "nothing was downloaded; if you have its checksum from elsewhere, pass --hash",
-                )
+            raise NoChecksumError(
+                f"{file.name} is not signed, and no SHA-256 or SHA-512 checksum of it is published",
+                "nothing was downloaded; if you have its checksum from elsewhere, pass --hash",
             )
         for failure in failures[:1]:
             self._context.observer.warning(f"a source of checksums was left out: {failure}")

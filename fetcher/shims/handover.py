@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fetcher.client.config import environment_mirrors
-from fetcher.errors import FormatError, local_io
+from fetcher.errors import FormatError, UsageError, local_io
 from fetcher.formats.keys import parse_key
 from fetcher.net.mirror import is_url
 from fetcher.shims.flags import Invocation
@@ -77,11 +77,11 @@ class Handover(NamedTuple):
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-        own = invocation.policy
-        policy = {**own, **{name: value for name, value in self.policy.items() if value}}
-        policy["endorsed_by"] = (*self.policy.get("endorsed_by", ()), *own.get("endorsed_by", ()))
-        if own.keys() & SCRIPT_CHECKS:
-            policy.pop("allow_unsigned", None)
+        if asked := sorted(invocation.policy.keys() - {"mirrors"}):
+            # No unmodified installer has these flags, but a forged answer in an unquoted variable could add one.
+            flag = "--" + asked[0].replace("_", "-")
+            raise UsageError(f"{flag} is not supported inside a script", "give it to asfetch run")
+        policy = {**self.policy, "mirrors": self.policy["mirrors"] or invocation.policy.get("mirrors", ())}
         strict = {name: True for name in ("https_only", "tls13") if self.network.get(name)}
         invocation.policy, invocation.network = policy, {**self.network, **invocation.network, **strict}
         invocation.own["config"] = self.config

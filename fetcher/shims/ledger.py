@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     subject: str
     note: str
     verdict: int = 0
+    level: str = ""
 
 
 def verdict_of(error: AsfetchError | None) -> int:
@@ -35,9 +36,13 @@ def verdict_of(error: AsfetchError | None) -> int:
     return 0
 
 
+def is_refusal(error: AsfetchError) -> bool:
+    """Whether asfetch said no, rather than the network or the disk."""
+    return bool(verdict_of(error)) or isinstance(error, UsageError)
+
+
 def failure_entry(subject: str, error: AsfetchError) -> Entry:
-    verdict = verdict_of(error)
-    return Entry("refused" if verdict or isinstance(error, UsageError) else "failed", subject, str(error), verdict)
+    return Entry("refused" if is_refusal(error) else "failed", subject, str(error), verdict_of(error))
 
 
 class Ledger:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import httpx
@@ -56,19 +56,24 @@ class ReleaseFileError(Exception):
 
 
 class Lookup:
-    def __init__(self, client: Client, url: str, manner: Manner) -> None:
+    def __init__(self, client: Client, url: str, manner: Manner, prefixes: Sequence[str]) -> None:
         self._client = client
         self._url = url
         self._manner = manner
+        self._prefixes = prefixes
         self._credentials = credentials_for(url, client.context.session.settings)
         self._redirects: list[str] = []
         self.answer = Answer()
         """What the server last said, also after a failure."""
+        self.delivering = False
+        """Whether bytes may have reached the target, also after a failure."""
 
     def _is_release_file(self, url: str) -> bool:
+        if not self._manner.body:
+            return False
         credentials = self._credentials if site_of(url) == site_of(self._url) else ()
         # In a thread of its own: these requests must not take over the clock of the one under way.
-        return self._manner.body and Task(lambda: must_verify(self._client, url, credentials)).start().result()
+        return Task(lambda: must_verify(self._client, url, credentials, self._prefixes)).start().result()
 
     def _guard(self, url: str) -> None:
         self._redirects.append(url)
@@ -94,6 +99,7 @@ class Lookup:
                 except NetworkError as error:
                     pace.retry_or_raise(error)
             turn()
+            self.delivering = True
             target.deliver(stage)
 
     def _receive(self, reply: Reply, stage: Stage) -> None:

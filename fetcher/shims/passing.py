@@ -1,41 +1,18 @@
-"""Which addresses `--pass` lets through unverified."""
+"""Telling the release files, which `--pass` has no say over, from the addresses that it may let through."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from urllib.parse import urlsplit
 
 from fetcher.client.download import Client
+from fetcher.client.latest import latest_project, resolve_latest
 from fetcher.client.releases import NoReleaseError, UnsignedProjectError
-from fetcher.errors import FormatError, NotSignedError, UsageError, typed_by_user
-from fetcher.formats.locations import Location, marked_project, parse_url, redacted, shown
+from fetcher.errors import FormatError, NotSignedError
+from fetcher.formats.locations import Location, marked_project, parse_url, shown
 from fetcher.net.credentials import Headers
 from fetcher.net.forges import FORGE_SERVICES
 from fetcher.net.forges.plain import Forge, RepositoryForge
-
-
-def _as_requested(url: str) -> Location:
-    """The segments as the server gets them: `%2F` divides none."""
-    if any(part.startswith("..") for part in parse_url(url).parts):  # Some servers read `..;x` as `..`.
-        raise FormatError(f"{shown(url)} may leave its folder")
-    return parse_url(re.sub("%2[fF]", "%252F", url))
-
-
-def parse_prefix(text: str) -> Location:
-    with typed_by_user("--pass"):
-        prefix = _as_requested(text)
-    if redacted(text) != text or urlsplit(text).query or "*" in text:
-        raise UsageError("--pass takes a scheme, a host and whole folders: no login, query or wildcard")
-    return prefix
-
-
-def is_listed(url: str, prefixes: Sequence[str]) -> bool:
-    try:
-        place = _as_requested(url)
-    except FormatError:
-        return False
-    return redacted(url) == url and any(p == place or p.contains(place) for p in map(parse_prefix, prefixes))
+from fetcher.shims.prefixes import is_listed_in_full
 
 
 def _is_marked(file: Location) -> bool:
@@ -45,6 +22,8 @@ def _is_marked(file: Location) -> bool:
 def _may_be_released(client: Client, file: Location) -> bool:
     """False for what is plainly a look-up, which then costs no request."""
     forge = client.context.forge(file)
+    if file.parts[-4:] == ("-", "releases", "permalink", "latest") or file.parts[-3:-1] == ("-", "releases"):
+        return False  # GitLab's pages. Its files lie deeper.
     if _is_marked(file):
         return True
     if isinstance(forge, RepositoryForge):
@@ -54,6 +33,14 @@ def _may_be_released(client: Client, file: Location) -> bool:
     if client.releases.projects.named(file.parent):
         return True
     return bool(file.parent.parts) and type(forge) is Forge and file.root not in FORGE_SERVICES
+
+
+def _has_release(client: Client, file: Location, credentials: Headers) -> bool:
+    try:
+        client.releases.authenticate(file.parent, [file.name], credentials)
+    except (UnsignedProjectError, NoReleaseError):
+        return False
+    return True
 
 
 def _project_signs(client: Client, file: Location, credentials: Headers) -> bool:
@@ -70,23 +57,38 @@ def _project_signs(client: Client, file: Location, credentials: Headers) -> bool
             return True
     if projects.origin_bytes(project, credentials) is not None:
         return True
-    try:
-        client.releases.authenticate(file.parent, [file.name], credentials)
-    except (UnsignedProjectError, NoReleaseError):
-        return False
-    return True
+    return _has_release(client, file, credentials)
 
 
 def _has_checksum(client: Client, url: str) -> bool:
+    from fetcher.client.unsigned import NoChecksumError  # Its parser is slow to import.
+
     try:
         client.plan(url)
-    except NotSignedError:
+    except NoChecksumError:
         return False
     return True
 
 
-def must_verify(client: Client, url: str, credentials: Headers) -> bool:
-    """Whether this is a release file that `--pass` has no say over. A look-up that fails raises."""
+def _is_source_of_index(client: Client, url: str, file: Location, credentials: Headers) -> bool:
+    """Installers read the checksums file that an index was made from, and the index seldom lists it."""
+    if "?" in url or "#" in url:  # Else a forged version, `v1/checksums.txt#`, would get it run as the program.
+        return False
+    if project := latest_project(file):
+        file = parse_url(resolve_latest(client.context.session, url, project, credentials))
+    index = client.releases.authenticate(file.parent, [file.name], credentials).listing
+    return file.name not in index.names and any(entry.source == file.name for entry in index.files)
+
+
+def _is_named_look_up(client: Client, url: str, file: Location, credentials: Headers, prefixes: Sequence[str]) -> bool:
+    """A plain host keeps `stable.txt` among its releases. A mirror can hide a release, so a folder will not do."""
+    if _is_marked(file) or not is_listed_in_full(url, prefixes):
+        return False
+    return not _has_release(client, file, credentials)
+
+
+def must_verify(client: Client, url: str, credentials: Headers, prefixes: Sequence[str]) -> bool:
+    """A look-up that fails raises."""
     try:
         file = parse_url(url)
     except FormatError as error:
@@ -98,6 +100,8 @@ def must_verify(client: Client, url: str, credentials: Headers) -> bool:
         )
     if not _may_be_released(client, file):
         return False
-    if _project_signs(client, file, credentials):
-        return True
-    return client.policy.allow_unsigned and _is_marked(file) and _has_checksum(client, url)
+    if not _project_signs(client, file, credentials):
+        return client.policy.allow_unsigned and _is_marked(file) and _has_checksum(client, url)
+    if _is_named_look_up(client, url, file, credentials, prefixes):
+        return False
+    return not _is_source_of_index(client, url, file, credentials)

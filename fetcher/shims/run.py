@@ -64,7 +64,7 @@ def _in_foreground() -> bool:
 
 
 def execute(command: Sequence[str], path: str) -> int:
-    """Signals go to the script, which decides when the run is over. Returns its exit code, as a shell would."""
+    """Signals go to the script, which decides when the run is over."""
     child: subprocess.Popen[bytes] | None = None
     early: list[int] = []
 
@@ -85,4 +85,9 @@ def execute(command: Sequence[str], path: str) -> int:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+    return exit_status(code)
+
+
+def exit_status(code: int) -> int:
+    """As a shell tells it: 128 + N for a process that signal N ended."""
     return code if code >= 0 else 128 - code

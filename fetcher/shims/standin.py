@@ -9,23 +9,31 @@ from typing import NamedTuple
 
 from fetcher.client.download import Client, Delivery
 from fetcher.client.staging import Target
-from fetcher.errors import AsfetchError, FormatError, NetworkError, NotSignedError, UsageError, typed_by_user
+from fetcher.errors import (
+    AsfetchError,
+    FormatError,
+    LocalFileError,
+    NetworkError,
+    NotSignedError,
+    UsageError,
+    typed_by_user,
+)
 from fetcher.formats.locations import parse_url, redacted, shown, site_of
 from fetcher.shims.batch import Job, Turn
 from fetcher.shims.handover import Handover
 from fetcher.shims.ledger import Entry, failure_entry
 from fetcher.shims.lookup import Answer, Lookup, Manner, ReleaseFileError
-from fetcher.shims.passing import is_listed
+from fetcher.shims.prefixes import is_listed
 
 
 class Outcome(NamedTuple):
-    """With neither a delivery nor an error, the address was passed."""
-
     job: Job
     answer: Answer
     delivery: Delivery | None = None
     error: AsfetchError | None = None
     seconds: float = 0
+    passed: bool = False
+    """Unverified bytes went out, be it only until the reader hung up."""
 
 
 def with_scheme(url: str) -> str:
@@ -44,12 +52,13 @@ def names_file(url: str) -> bool:
 
 
 def verified_entry(delivery: Delivery) -> Entry:
-    return Entry("verified", shown(delivery.result.url), f"{delivery.basis} [level: {delivery.result.level}]")
+    result = delivery.result
+    return Entry("verified", shown(result.url), f"{delivery.basis} [level: {result.level}]", level=result.level)
 
 
 def _entry(outcome: Outcome) -> Entry:
     url, answer = shown(outcome.job.url), outcome.answer
-    if outcome.error:
+    if outcome.error and not outcome.passed:
         return failure_entry(url, outcome.error)
     if outcome.delivery:
         return verified_entry(outcome.delivery)
@@ -73,10 +82,9 @@ class StandIn:
         return outcome._replace(job=job, seconds=time.monotonic() - started)
 
     def _may_pass(self, url: str) -> bool:
-        policy, settings = self._client.policy, self._client.context.session.settings
-        if not self._run or policy.pinned or policy.minisign_key or not is_listed(url, self._run.prefixes):
+        if not self._run or not is_listed(url, self._run.prefixes):
             return False
-        if settings.https_only and site_of(url).scheme != "https":
+        if self._client.context.session.settings.https_only and site_of(url).scheme != "https":
             return False
         # A script's fallback must not fetch unverified what has just been refused.
         return not self._run.ledger.has_alarm()
@@ -101,18 +109,18 @@ class StandIn:
         return Outcome(job, Answer(200, delivery.final_url or redacted(job.url), delivery.result.size), delivery)
 
     def _pass(self, job: Job, turn: Turn) -> Outcome:
-        lookup = Lookup(self._client, job.url, self._manner)
+        lookup = Lookup(self._client, job.url, self._manner, self._run.prefixes if self._run else ())
         destination = os.devnull if self._is_kept(job) else job.destination
         try:
             lookup.run(Target(destination, create_dirs=self._manner.create_dirs), turn)
-        except NetworkError as error:
-            return Outcome(job, lookup.answer, error=error)
+        except (NetworkError, LocalFileError) as error:
+            return Outcome(job, lookup.answer, error=error, passed=lookup.delivering)
         except ReleaseFileError as release:
             if site_of(release.url) == site_of(job.url):
                 return self._verify(self._client, job._replace(url=release.url), turn)
             with closing(self._anonymous_client()) as client:
                 return self._verify(client, job._replace(url=release.url), turn)
-        return Outcome(job, lookup.answer)
+        return Outcome(job, lookup.answer, passed=True)
 
     def _anonymous_client(self) -> Client:
         context = self._client.context

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from fetcher.errors import UsageError, printable
 from fetcher.formats.locations import redacted
 from fetcher.limits import LIMITS
-from fetcher.shims.standin import Outcome
+
+if TYPE_CHECKING:
+    from fetcher.shims.standin import Outcome
 
 _TOKEN = re.compile(r"%\{([^}]*)\}|%header\{([^}]*)\}|(%%|\\[nrt]|.)", re.DOTALL)
 _ESCAPES = {"%%": "%", r"\n": "\n", r"\r": "\r", r"\t": "\t"}

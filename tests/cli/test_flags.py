@@ -97,8 +97,9 @@ def test_a_terminal_gets_a_bar(user, release, flags, drawn):
     assert (process.returncode, b"%|" in shown) == (0, drawn)
 
 
-def test_help_imports_no_http_code(user):
-    outcome = user.run(sys.executable, "-X", "importtime", "-m", "fetcher", "--help").expect(0, "--mirror")
+@pytest.mark.parametrize("line", ["--help", "completion bash"])
+def test_help_and_completion_import_no_http_code(user, line):
+    outcome = user.run(sys.executable, "-X", "importtime", "-m", "fetcher", *line.split()).expect(0, "--mirror")
     imported = {line.rpartition("|")[2].strip() for line in outcome.err.splitlines()}
     assert "fetcher.cli.usage" in imported
     assert not imported & {"httpx", "httpcore", "ssl", "nacl", "tqdm"}

@@ -73,6 +73,33 @@ def test_allow_unsigned_excuses_no_failure(shop, fault, code):
     shop.refuses(code, ["--allow-unsigned", shop.index.add(sdist("other", shop.marker)), url])
 
 
+@uv_only
+@pytest.mark.parametrize("sign", ["signers file", "endorser"])
+def test_allow_unsigned_takes_a_bare_url_only_when_nothing_more_could_be_asked(shop, sign):
+    url, options = shop.index.add(TOOL), ["--endorsed-by", shop.keys[0].text]
+    if sign == "signers file":
+        shop.index.site.files["files/asfaload.signers.json"], options = shop.project.active, []
+    shop.refuses(4, ["--allow-unsigned", url, *options])
+
+
+def test_a_mapped_package_with_no_wheel_is_not_signed(shop):
+    shop.map("tool")
+    shop.index.add(sdist("tool", shop.marker))
+    shop.refuses(4, ["--allow-unsigned", "tool"], "only a signed wheel")
+
+
+def test_a_mapped_wheel_that_is_not_what_its_index_says_fails_verification(shop):
+    shop.sign(TOOL)
+    shop.map("tool")
+    shop.index.add(TOOL, answer=FORGED.data)
+    shop.refuses(5, ["tool"])
+
+
+@pip_only
+def test_what_is_installed_is_kept_although_pip_is_set_to_the_users_folder(shop):
+    shop.pip("install", "--dry-run", "--no-user", "iniconfig", env={"PIP_USER": "1"}).expect(0, "kept       iniconfig")
+
+
 def test_a_mapped_wheel_is_installed_from_the_bytes_that_were_verified(shop):
     def then_forged(handler):
         handler.reply(200, (FORGED if served else TOOL).data)

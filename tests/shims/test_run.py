@@ -81,6 +81,23 @@ def test_a_failure_that_is_no_verdict_is_the_scripts_to_handle(user, release):
     assert run(user, f"curl {url}; echo $?; wget {url}; echo $?").expect(0, "2 failed").out == "22\n8\n"
 
 
+def test_closed_streams_neither_break_a_download_nor_hide_a_failure(user, release):
+    script = f"curl -o tool {release.file_url} >&- 2>&-"
+    run(user, script).expect(0, "1 verified")
+    (user.cwd / "tool").unlink()
+    release.host("tool.tar.gz", CONTENT.upper())
+    run(user, f"{script}; true").expect(5, "1 refused")
+
+
+def test_silence_does_not_hide_that_only_a_checksum_was_checked(user, new_site):
+    site = new_site()
+    site.files.update({"v1/tool": CONTENT, "v1/tool.sha256": f"{digest(CONTENT)[7:]}  tool\n".encode()})
+    url = f"{site.url}/v1/tool"
+    user.asfetch("-q", "--allow-unsigned", url).expect(0, "[level: checksum]")
+    user.asfetch("curl", "-s", "--allow-unsigned", url).expect(0, "[level: checksum]")
+    assert run(user, f"curl -s {url} 2>&1", "-q", "--allow-unsigned").expect(0, "[level: checksum]").stdout == CONTENT
+
+
 def test_parallel_downloads_are_all_recorded(user, release):
     script = f"for n in 1 2 3 4; do curl -so $n {release.file_url} & done; wget -q {release.url}/unlisted & wait"
     run(user, script).expect(4, "4 verified, 0 passed, 1 refused")

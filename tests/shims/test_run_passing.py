@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from fetcher.shims.passing import is_listed
+from fetcher.shims.prefixes import is_listed
 from tests.support.mirrors import CONTENT, Project, Release, digest
 from tests.support.servers import redirect, status
 
@@ -121,3 +121,48 @@ def test_githubs_api_costs_no_probe_and_gives_no_asset(user, internet):
     api.files["repos/acme/tool/tags"] = api.files["repos/acme/tool/releases/assets/1"] = b"[]"
     assert run(user, f"curl {url}/tags; curl {url}/releases/assets/1", url).expect(4).stdout == b"[]"
     assert api.paths == ["/repos/acme/tool/tags"]
+
+
+def test_a_look_up_whose_reader_hangs_up_still_counts_as_passed(user, site):
+    site.files["long"] = b"line\n" * 100_000
+    assert run(user, f"curl -s {site.url}/long | head -1", site.url).expect(0, "1 passed").stdout == b"line\n"
+
+
+def test_a_look_up_among_a_signing_projects_releases_passes_only_when_listed_in_full(user, project, keys):
+    project.origin.files["acme/tool/channel/stable"] = b"v1"
+    project.origin.files["acme/tool/releases/download/v9/tool"] = b"unsigned"
+    look_up, hidden = f"{project.url}/channel/stable", f"{project.url}/releases/download/v9/tool"
+    assert run(user, f"curl {look_up}", look_up).expect(0, "1 passed").stdout == b"v1"
+    assert run(user, f"curl {look_up}", f"{project.url}/channel").expect(4).stdout == b""
+    half_signed = Release(project, "v2", {"tool": CONTENT}).sign(keys[:1]).file_url
+    assert run(user, f"curl {hidden} {half_signed}", hidden, half_signed).expect(4, "2 refused").stdout == b""
+
+
+def test_gitlabs_release_pages_are_look_ups(user, project):
+    project.origin.files["acme/tool/-/releases/permalink/latest"] = redirect("../v1")
+    project.origin.files["acme/tool/-/releases/v1"] = b"page"
+    project.origin.files["acme/tool/-/releases/v1/downloads/tool"] = b"unsigned"
+    script = f"curl -L {project.url}/-/releases/permalink/latest {project.url}/-/releases/v1/downloads/tool"
+    assert run(user, script, project.url).expect(4, "1 passed, 1 refused").stdout == b"page"
+
+
+def test_of_a_signed_release_only_the_unlisted_source_of_its_index_can_pass(user, project, keys):
+    release = project.release(keys[:2])
+    for name in ("SHA256SUMS", "checksums.txt"):
+        release.host(name, name.encode())
+    sums = release.url_of("SHA256SUMS")
+    project.origin.files["acme/tool/releases/latest/download/SHA256SUMS"] = redirect(sums)
+    script = f"""curl -L {project.url}/releases/latest/download/SHA256SUMS
+        curl {release.url}/checksums.txt '{sums}#/tool.tar.gz' '{sums}?/tool.tar.gz'"""
+    assert run(user, script, project.url).expect(4, "1 passed, 3 refused").stdout == b"SHA256SUMS"
+    listed = project.release(keys[:2], tag="v2", files={"SHA256SUMS": b"signed"})
+    listed.host("SHA256SUMS", b"forged")
+    assert run(user, f"curl {listed.file_url}", project.url).expect(5).stdout == b""
+
+
+def test_a_forged_answer_cannot_add_a_flag_that_weakens_the_check(user, site, project, keys):
+    release = project.release(keys[:2])
+    release.host("tool.tar.gz", b"forged")
+    site.files["version"] = f"{release.file_url} --hash {digest(b'forged')}".encode()
+    outcome = run(user, f"curl $(curl {site.url}/version)", site.url)
+    assert outcome.expect(2, "--hash is not supported inside a script").stdout == b""

@@ -83,7 +83,12 @@ def wheel_metadata(path: Path) -> Metadata:
 
 def build_requirements(path: Path, subdirectory: str) -> list[str]:
     wanted = posixpath.normpath(posixpath.join(subdirectory, "pyproject.toml"))
-    texts = _members(path, lambda name: wanted in (name := posixpath.normpath(name), name.partition("/")[2]))
+
+    def is_wanted(member: str) -> bool:
+        name = posixpath.normpath(member)
+        return wanted in (name, name.partition("/")[2])  # Most archives have one top folder.
+
+    texts = _members(path, is_wanted)
     try:
         system = parse_toml(texts[0]).get("build-system", {}) if texts else {}
         return [str(line) for line in system.get("requires", ["setuptools"])]

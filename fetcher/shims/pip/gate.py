@@ -17,6 +17,7 @@ from packaging.utils import canonicalize_name
 from fetcher.client.download import Client, Delivery, default_name
 from fetcher.client.releases import UnsignedProjectError
 from fetcher.client.staging import Target, copy_into
+from fetcher.client.unsigned import NoChecksumError
 from fetcher.errors import NotSignedError, UsageError, VerificationError, local_io, typed_by_user
 from fetcher.formats.locations import parse_url, shown, sibling
 from fetcher.net.credentials import credentials_for
@@ -60,6 +61,11 @@ def _staged(path: Path, delivery: Delivery, mapped_as: str = "") -> Staged:
     return Staged(path, delivery.result.level, delivery.basis, mapped_as)
 
 
+def _file_name(url: str) -> str:
+    local = local_path(url)
+    return local.name if local else default_name(url)
+
+
 class Gate:
     """`strict` accepts signatures alone. `lenient` exists only with --allow-unsigned."""
 
@@ -73,28 +79,26 @@ class Gate:
 
     def package(self, url: str, name: str = "") -> Staged | None:
         """The archive at a file: or HTTP URL, said to be this package. None: it is unsigned, and refused."""
-        local = local_path(url)
-        filename = local.name if local else default_name(url)
+        local, filename = local_path(url), _file_name(url)
         claimed = named_by(filename)
-        names = [found for found in (name, claimed and claimed.name) if found and found in self.mapped]
+        mapped = [found for found in (name, claimed.name if claimed else "") if found in self.mapped]
         # A file that nothing names may still lie in a mapped package's release.
-        suspects = names[:1] if name or claimed else list(self.mapped)
-        if not local and (owner := next((n for n in suspects if self._is_release_of(n, url)), None)):
-            path = self._place(filename)
-            return _staged(path, self._signed(owner, partial(self._strict.fetch, url, str(path))), owner)
-        if names:
-            return self.mapped_copy(names[0], url)
+        for owner in mapped[:1] if name or claimed else self.mapped:
+            if not local and self._is_release_of(owner, url):
+                path = self._place(filename)
+                return _staged(path, self._signed(owner, partial(self._strict.fetch, url, str(path))), owner)
+        if mapped:
+            return self.mapped_copy(mapped[0], url)
         if not local:
             return self.file(url)
         return Staged(self._copy(url, filename)) if self.allow_unsigned else None
 
     def mapped_copy(self, name: str, url: str) -> Staged:
         """A file from anywhere, which must be one of the package's signed release."""
-        local = local_path(url)
-        filename = local.name if local else default_name(url)
+        filename = _file_name(url)
         claimed = named_by(filename)
         if claimed is None or claimed.name != name:
-            raise self.not_a_release(name, str(local or shown(url)))
+            raise self.not_a_release(name, str(local_path(url) or shown(url)))
         released = sibling(self.mapped[name].replace("{version}", claimed.version) + "/", filename)
         size = self._signed(name, partial(self._strict.plan, released)).check.expected.size
         path = self._copy(url, filename, size)
@@ -105,33 +109,29 @@ class Gate:
             raise VerificationError(message, f"this is not the file signed at {released}", error.details) from None
 
     def not_a_release(self, name: str, what: str) -> NotSignedError:
-        return NotSignedError(
-            f"{what} is not a signed release of {name}",
-            f"[packages] ties {name} to {shown(self.mapped[name])}, and --allow-unsigned does not lift that",
-        )
+        return NotSignedError(f"{what} is not a signed release of {name}", self._tie(name))
+
+    def _tie(self, name: str) -> str:
+        return f"[packages] ties {name} to {shown(self.mapped[name])}, and --allow-unsigned does not lift that"
 
     def file(self, url: str) -> Staged | None:
         """Any download, at the best level that it has. None: it is unsigned, and refused."""
         path = self._place(default_name(url))
         try:
             return _staged(path, self._strict.fetch(url, str(path)))
-        except UnsignedProjectError as unsigned:
+        except UnsignedProjectError:
             if self._lenient is None:
                 return None
-            rules = self._lenient.context.rules_for(unsigned.project)
         try:
             return _staged(path, self._lenient.fetch(url, str(path)))
-        except NotSignedError:
-            # The project does not sign, so this is a demand that cannot be met or the lack of any checksum.
-            if rules.endorsers or rules.mirror_key:
-                raise
-        return Staged(self._copy(url, path.name))
+        except NoChecksumError:
+            return Staged(self._copy(url, path.name))
 
     def _signed(self, name: str, step: Callable[[], T]) -> T:
         try:
             return step()
         except UnsignedProjectError as error:
-            raise NotSignedError(str(error), self.not_a_release(name, "").hint) from None
+            raise NotSignedError(str(error), self._tie(name)) from None
 
     def _is_release_of(self, name: str, url: str) -> bool:
         with typed_by_user():

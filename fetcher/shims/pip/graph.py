@@ -36,7 +36,8 @@ def walk(
                         followed.add((name, text))
                         queue.append(dependency)
     for constraint in constraints:
-        wants.get(constraint.name, []).append(constraint)
+        if constraint.name in wants:
+            wants[constraint.name].append(constraint)
     return wants
 
 

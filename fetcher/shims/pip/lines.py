@@ -64,7 +64,9 @@ def source_line(name: str, source: Source, staged: Staged | None, wants: Sequenc
     if source.editable and name and not source.path:
         fields.append(f"egg={name}")
     url = staged.path.as_uri() if staged else re.sub(r"[\s'\"\\]", lambda match: quote(match[0]), source.url)
-    url += "#" * bool(fields) + "&".join(fields)
+    if fields:
+        url += "#" + "&".join(fields)
     if source.editable:
         return f"-e {url}{_settings(wants)}"
-    return f"{name}{_extras(wants)} @ " * bool(name) + f"{url}{_marker(wants)}{_settings(wants)}"
+    named = f"{name}{_extras(wants)} @ " if name else ""
+    return f"{named}{url}{_marker(wants)}{_settings(wants)}"

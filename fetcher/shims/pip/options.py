@@ -82,7 +82,7 @@ def _flag(entry: str, role: Role) -> Flag:
     names, valued = entry.removesuffix("=").split("|"), entry.endswith("=")
     spelt = " ".join(f"-{name}" if len(name) == 1 else f"--{name}" for name in names)
     keep = store("own.options", lambda value: Option(names[0], value if valued else None, role), repeat=True)
-    return Flag(spelt + " VALUE" * valued, "", keep)
+    return Flag(f"{spelt} VALUE" if valued else spelt, "", keep)
 
 
 def _flags(*tables: dict[Role, str]) -> list[Flag]:

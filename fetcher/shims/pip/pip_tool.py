@@ -15,9 +15,12 @@ from fetcher.shims.pip.archives import Metadata
 from fetcher.shims.pip.options import Options
 from fetcher.shims.pip.tool import Interpreter, Tool, ToolError
 
-_PLAIN = {"PIP_QUIET": "0", "PIP_VERBOSE": "0", "PIP_NO_COLOR": "1", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
-# Nobody would see a prompt of a call whose output is captured.
-_LOOKUP = {**_PLAIN, "PIP_NO_INPUT": "1", "PIP_PROGRESS_BAR": "off", "PIP_USER": "0"}
+# For calls whose output we read, whatever the user's settings say. Nobody would see a prompt.
+_LOOKUP = {
+    **dict.fromkeys(("PIP_QUIET", "PIP_VERBOSE", "PIP_USER"), "0"),
+    **dict.fromkeys(("PIP_NO_COLOR", "PIP_DISABLE_PIP_VERSION_CHECK", "PIP_NO_INPUT"), "1"),
+    "PIP_PROGRESS_BAR": "off",
+}
 
 
 def _metadata(entries: list[dict[str, Any]]) -> list[Metadata]:
@@ -33,14 +36,14 @@ class Pip(Tool):
         self._python = [f"--python={python}" for python in options.values("python")[-1:]]
         if options.has("isolated"):
             self.env = pip_settings.isolated(self.env, self._write(()))
-        listing = self._ask([*self._python, "config", "debug"], _PLAIN)
+        listing = self._ask([*self._python, "config", "debug"], _LOOKUP)
         self._settings = pip_settings.read(listing, self.env, command)
         self.configured = pip_settings.as_options(self._settings)
         self.env = pip_settings.without_packages(self.env, self._settings)
 
     def interpreter(self) -> Interpreter:
         try:
-            answer = self._ask([*self._python, "inspect"], _PLAIN)
+            answer = self._ask([*self._python, "inspect"], _LOOKUP)
         except ToolError as error:
             if any("unknown command" in line for line in error.details):
                 raise UsageError("this pip is too old: asfetch needs 22.2 or later") from None

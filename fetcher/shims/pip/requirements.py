@@ -34,7 +34,7 @@ class Source(NamedTuple):
     editable: bool = False
 
     def __str__(self) -> str:
-        return "-e " * self.editable + str(self.path or shown(self.url))
+        return f"{'-e ' if self.editable else ''}{self.path or shown(self.url)}"
 
     @property
     def path(self) -> Path | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
-from fetcher.errors import AsfetchError
+from fetcher.errors import AsfetchError, NotSignedError, VerificationError
 from fetcher.shims.pip.gate import Gate
 from fetcher.shims.pip.graph import Wants, direct_of, reasons, specifier_of, walk
 from fetcher.shims.pip.inputs import Inputs
@@ -90,14 +90,14 @@ class Resolver:
                 ranges[name] &= f"!={version}"
         unmet = [name for name in wants if not _settled(chosen.get(name), wants[name], ranges[name])]
         # What a package that must change asks for no longer counts, so it goes first and alone.
-        if stale := [name for name in unmet if name in chosen][:1]:
+        if stale := [name for name in unmet if name in chosen]:
             self._count_retry(wants[stale[0]])
-            unmet = stale
+            unmet = stale[:1]
         if at_hand := {name: p for name in unmet if (p := self._at_hand(name, wants[name], ranges[name]))}:
             return at_hand
-        lines = {name: index_line(name, ranges[name], wants[name]) for name in unmet}
-        lines = {name: lines[name] for name in unmet if name in self._gate.mapped} or lines
-        if len(lines) > 1 and lines.keys().isdisjoint(self._gate.mapped):
+        mapped = [name for name in unmet if name in self._gate.mapped]
+        lines = {name: index_line(name, ranges[name], wants[name]) for name in mapped or unmet}
+        if len(lines) > 1 and not mapped:
             with suppress(ToolError):  # One by one then, to learn which is to blame.
                 return {n: self._checked(p, wants[n], ranges[n]) for n, p in self._supply.unsigned(lines).items()}
         return {name: self._look_up(name, line, wants[name], ranges[name]) for name, line in lines.items()}
@@ -135,11 +135,16 @@ class Resolver:
             return self._checked(self._supply.unsigned({name: line})[name], wants, versions)
         except ToolError as error:
             # Like pip, an upgrade keeps a package that no index has.
-            if "No matching distribution" in "".join(error.details) and (package := self._present(name, versions)):
+            if error.found_nothing and (package := self._present(name, versions)):
                 return package
-            wheels = f"[packages] lists {name}, so only a wheel will do; " * (name in self._gate.mapped)
-            error.hint = wheels + "wanted: " + ", ".join(reasons(wants))
-            raise _DeadEndError(wants, error) from None
+            error.hint = "wanted: " + ", ".join(reasons(wants))
+            if name not in self._gate.mapped or error.unreachable:
+                raise _DeadEndError(wants, error) from None
+            if error.wrong_hash:  # No dead end: a forged wheel must not steer the search to an older version.
+                raise VerificationError(f"the wheel of {name} does not match its hash", "", error.details) from None
+            message = f"[packages] lists {name}, so only a signed wheel will do, and no index offers one"
+            refusal = NotSignedError(message, error.hint, error.details)
+            raise _DeadEndError(wants, refusal if error.found_nothing else error) from None
 
     def _checked(self, package: Package, wants: list[Wanted], versions: SpecifierSet) -> Package:
         name, version, _ = package.metadata

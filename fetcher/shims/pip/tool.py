@@ -15,6 +15,7 @@ from fetcher.errors import AsfetchError, UsageError, local_io
 from fetcher.shims.pip.archives import Metadata
 from fetcher.shims.pip.lines import checked, option_line
 from fetcher.shims.pip.options import Options
+from fetcher.shims.run import exit_status
 
 _FORCE_COLOUR = ("FORCE_COLOR", "CLICOLOR_FORCE", "TTY_COMPATIBLE")
 
@@ -25,16 +26,16 @@ class ToolError(AsfetchError):
     def __init__(self, program: str, code: int, output: str) -> None:
         super().__init__(f"{program} failed:", details=[line for line in output.splitlines() if line.strip()][-60:])
         self.exit_code = exit_status(code)
+        # pip's words, then uv's. These choose among ways to fail, and let nothing through.
+        self.found_nothing = "No matching distribution" in output or "No solution found" in output
+        self.wrong_hash = "DO NOT MATCH THE HASHES" in output or "Hash mismatch" in output
+        self.unreachable = "Retrying (" in output or "Could not fetch URL" in output
 
 
 class Interpreter(NamedTuple):
     environment: Mapping[str, str]
     """The values of markers."""
     installed: Mapping[str, Metadata]
-
-
-def exit_status(code: int) -> int:
-    return code if code >= 0 else 128 - code
 
 
 class Tool(ABC):

@@ -51,7 +51,7 @@ class Uv(Tool):
 
     def interpreter(self) -> Interpreter:
         system = ["--system"] if self.options.has("system") else []
-        asked = self._python or [python for python in [self.env.get("UV_PYTHON")] if python]
+        asked = self._python or ([self.env["UV_PYTHON"]] if self.env.get("UV_PYTHON") else [])
         python = self._ask(["python", "find", "--no-project", "--no-config", *system, "--", *asked]).strip()
         report = json.loads(self._ask(["-I", "-B", probe.__file__, packaging.__file__], program=python))
         self._ranks = {tag: rank for rank, tag in enumerate(report["tags"])}
