@@ -12,6 +12,8 @@ from fetcher.admin.git.store import Store
 from fetcher.admin.steps.state import Project, subject_at
 from fetcher.errors import AsfetchError, VerificationError
 from fetcher.formats import layout
+from fetcher.formats.documents import Skip
+from fetcher.formats.history import parse_envelope
 from fetcher.formats.keys import PublicKey
 
 _SCHEMA = """
@@ -21,7 +23,7 @@ CREATE INDEX IF NOT EXISTS by_path ON waiting (path)
 """
 
 
-def _subjects_near(view: View, path: str) -> Iterator[str]:
+def _near(view: View, path: str) -> Iterator[str]:
     """The paths of the subjects that a change to this file may bear on."""
     folder, _, name = path.rpartition("/")
     if name in (layout.PROPOSAL, layout.INDEX, layout.DOCUMENT):
@@ -34,6 +36,15 @@ def _subjects_near(view: View, path: str) -> Iterator[str]:
     elif path.endswith(f"/{layout.HISTORY}") and (project := Project.holding(view, path)):
         yield from (layout.path(release, layout.INDEX) for release in project.revoked)
         yield from (subject.path for subject in project.pending_documents(layout.REVOCATIONS))
+    # A signature that came and was withdrawn since the last look leaves no trace but its skip.
+    elif f"/{layout.SKIPS}/" in path and (project := Project.holding(view, path)):
+        place = Skip.parse(parse_envelope(view.read(path) or b"", path).file).place
+        yield from (subject.path for subject in project.subjects_at(place))
+
+
+def _subjects_near(view: View, path: str) -> Iterator[str]:
+    with suppress(AsfetchError):  # One file committed by hand must not hide what awaits everyone else.
+        yield from _near(view, path)
 
 
 def _useful_keys(view: View, path: str) -> Iterable[PublicKey]:
@@ -66,18 +77,20 @@ class Waiting:
         return view
 
     def catch_up(self) -> None:
-        with self._database.transaction() as db:
-            self._catch_up(db)
+        self._database.run(self._catch_up)
 
     def paths(self, key: PublicKey | None) -> tuple[View, list[str]]:
         """The pending subjects that this key, or any, could sign, and the view in which that holds."""
-        with self._database.transaction() as db:
+
+        def query(db: sqlite3.Connection) -> tuple[View, list[str]]:
             view = self._catch_up(db)
             if key is None:
                 rows = db.execute("SELECT DISTINCT path FROM waiting ORDER BY path")
             else:
                 rows = db.execute("SELECT path FROM waiting WHERE key = ? ORDER BY path", (key.raw,))
             return view, [path for (path,) in rows]
+
+        return self._database.run(query)
 
     def close(self) -> None:
         self._database.close()

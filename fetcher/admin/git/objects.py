@@ -5,9 +5,12 @@ from __future__ import annotations
 import hashlib
 import re
 import threading
+import zlib
 from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from dulwich.objects import Commit as GitCommit
@@ -15,12 +18,18 @@ from dulwich.repo import Repo
 
 from fetcher.admin.refusals import ConflictError
 from fetcher.errors import FormatError, VerificationError
+from fetcher.formats.locations import check_segment
 from fetcher.limits import LIMITS
 
 FILE, FOLDER = b"100644", b"40000"
-_TYPE_NUMBERS = {b"commit": 1, b"tree": 2, b"blob": 3}
+_KINDS = {1: b"commit", 2: b"tree", 3: b"blob", 4: b"tag"}
 _ENTRY = re.compile(rb"[0-7]{1,6} [^\0/]{1,4096}\0.{20}", re.DOTALL)
-_CACHED_TREES = 2048
+# The second choice swallows all that follows a malformed entry, so no time goes on searching it.
+_ENTRIES = re.compile(_ENTRY.pattern + b"|.+", re.DOTALL)
+_CACHED_ENTRIES = 200_000
+_LARGEST = 2 * LIMITS.history
+# With the mirror's own folder before it, a path must fit every system: macOS stops at 1,024 bytes.
+_LONGEST_PATH = 800
 _DEEPEST = 2 * LIMITS.path_depth
 
 Changes = dict[str, bytes | None]
@@ -38,6 +47,10 @@ class Entry(NamedTuple):
         mode, _, name = raw[:-21].partition(b" ")
         return cls(mode, name.decode(errors="surrogateescape"), raw[-20:])
 
+    @property
+    def is_file(self) -> bool:
+        return self.mode.startswith(b"100")
+
 
 class Commit(NamedTuple):
     id: str
@@ -54,6 +67,18 @@ def object_id(kind: bytes, data: bytes) -> bytes:
     return hashlib.sha1(framed(kind, data)).digest()
 
 
+def loose_path(git: Path, id: bytes) -> str:
+    return f"{git}/objects/{id[:1].hex()}/{id[1:].hex()}"
+
+
+def check_path(path: str) -> None:
+    """Refuse a path that a work tree could not hold."""
+    for part in path.split("/"):
+        check_segment(part)
+    if len(path.encode()) > _LONGEST_PATH:
+        raise FormatError(f"a path on the mirror is over the limit of {_LONGEST_PATH} bytes")
+
+
 def _order(raw: bytes) -> bytes:
     """Git sorts a folder as if its name ended in a slash."""
     return raw[raw.index(b" ") + 1 : -21] + b"/" * raw.startswith(FOLDER)
@@ -67,21 +92,38 @@ def _position(entries: list[bytes], name: bytes) -> int | None:
     return None
 
 
+def _not_canonical(tree: bytes) -> FormatError:
+    return FormatError(f"the tree {tree.hex()} is not in git's canonical form")
+
+
 class Objects:
     """Reads are checked against their id, and are safe from any thread. None is the empty tree."""
 
     def __init__(self, repo: Repo) -> None:
         self._repo = repo
+        self._git = Path(repo.commondir())
         self._trees: OrderedDict[bytes, list[bytes]] = OrderedDict()
+        self._cached_entries = 0
         self._lock = threading.RLock()
+
+    def _load(self, id: bytes) -> bytes:
+        # Loose objects are read here because dulwich would parse them too, which is slow for a wide tree.
+        with suppress(FileNotFoundError), open(loose_path(self._git, id), "rb", buffering=0) as file:
+            return zlib.decompressobj().decompress(file.read(), _LARGEST)
+        with self._lock:
+            number, data = self._repo.object_store.get_raw(id.hex().encode())  # type: ignore[arg-type]
+        return framed(_KINDS[number], data)
 
     def read(self, kind: bytes, id: bytes) -> bytes:
         try:
-            with self._lock:
-                number, data = self._repo.object_store.get_raw(id.hex().encode())  # type: ignore[arg-type]
+            try:
+                whole = self._load(id)
+            except Exception:  # `git gc` may just have moved it to another pack.
+                whole = self._load(id)
         except Exception as error:  # dulwich and zlib have many ways to say that an object is damaged.
             raise VerificationError(f"the git object {id.hex()} is missing or damaged ({error!r})") from None
-        if number != _TYPE_NUMBERS[kind] or object_id(kind, data) != id:
+        header, _, data = whole.partition(b"\0")
+        if header != b"%s %d" % (kind, len(data)) or hashlib.sha1(whole).digest() != id:
             raise VerificationError(f"the git object {id.hex()} is not the {kind.decode()} that its id stands for")
         return data
 
@@ -111,16 +153,21 @@ class Objects:
         if tree is None:
             return []
         with self._lock:
-            entries = self._trees.get(tree)
-            return self._keep(tree, _ENTRY.findall(self.read(b"tree", tree)) if entries is None else entries)
-
-    def _keep(self, tree: bytes, entries: list[bytes]) -> list[bytes]:
-        with self._lock:
-            self._trees[tree] = entries
-            self._trees.move_to_end(tree)
-            if len(self._trees) > _CACHED_TREES:
-                self._trees.popitem(last=False)
+            if tree in self._trees:
+                self._trees.move_to_end(tree)
+                return self._trees[tree]
+        entries = _ENTRIES.findall(self.read(b"tree", tree))
+        if entries and not _ENTRY.fullmatch(entries[-1]):
+            raise _not_canonical(tree)
+        self._keep(tree, entries)
         return entries
+
+    def _keep(self, tree: bytes, entries: list[bytes]) -> None:
+        with self._lock:
+            self._cached_entries += len(entries) - len(self._trees.pop(tree, ()))
+            self._trees[tree] = entries
+            while self._cached_entries > _CACHED_ENTRIES and len(self._trees) > 1:
+                self._cached_entries -= len(self._trees.popitem(last=False)[1])
 
     def children(self, tree: bytes | None) -> list[Entry]:
         return [Entry.parse(raw) for raw in self._entries(tree)]
@@ -132,6 +179,11 @@ class Objects:
 
     def edit(self, tree: bytes | None, changes: Mapping[str, bytes | None], put: Put = object_id) -> bytes | None:
         """The tree with these changes. `put` stores an object, or by default only names it."""
+        for path in (path for path, data in changes.items() if data is not None):
+            check_path(path)
+        return self._edit(tree, changes, put)
+
+    def _edit(self, tree: bytes | None, changes: Mapping[str, bytes | None], put: Put) -> bytes | None:
         entries = list(self._entries(tree))
         inner: dict[str, Changes] = {}
         for path, data in changes.items():
@@ -144,7 +196,7 @@ class Objects:
             if (old and (old.mode == FOLDER) != (mode == FOLDER)) or (mode == FILE and len(below) > 1):
                 raise ConflictError(f"the name {name!r} would be both a file and a folder on the mirror")
             if mode == FOLDER:
-                new = self.edit(old.id if old else None, below, put)
+                new = self._edit(old.id if old else None, below, put)
             else:
                 new = None if below[""] is None else put(b"blob", below[""])
             if new:
@@ -162,6 +214,9 @@ class Objects:
             return
         if prefix.count("/") > _DEEPEST:
             raise FormatError(f"a path on the mirror is over the limit of {_DEEPEST} folders")
+        # A few objects can spell billions of empty folders, and no count of paths would stop the walk.
+        if prefix and new and not self._entries(new):
+            raise _not_canonical(new)
         ours, theirs = _without_common_ends(self._entries(old), self._entries(new))
         gone = {(e.name, e.mode == FOLDER): e for e in map(Entry.parse, ours - theirs)}
         come = {(e.name, e.mode == FOLDER): e for e in map(Entry.parse, theirs - ours)}
@@ -201,7 +256,7 @@ class View:
 
     def is_file(self, path: str) -> bool:
         entry = self.entry(path)
-        return entry is not None and entry.mode.startswith(b"100")
+        return entry is not None and entry.is_file
 
     def read(self, path: str) -> bytes | None:
         entry = self.entry(path)

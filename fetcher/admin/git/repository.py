@@ -8,23 +8,20 @@ import tempfile
 from pathlib import Path
 
 from dulwich.errors import NotGitRepository
-from dulwich.refs import DiskRefsContainer, Ref
 from dulwich.repo import Repo
 
+from fetcher.admin.git.branch import Branch, current_branch
+from fetcher.admin.git.disk import flush
 from fetcher.admin.git.objects import Objects, View
 from fetcher.errors import LocalFileError, UsageError, local_io
 
 _DRAFT = ".git-draft-"
 
 
-def sync_folder(folder: Path) -> None:
-    """A rename is durable only once its folder is."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def remove_drafts(folder: Path) -> None:
+    """Once the repository is there, every other attempt at making it has lost or was killed."""
+    for draft in folder.glob(f"{_DRAFT}*"):
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def create(folder: Path) -> None:
@@ -39,13 +36,9 @@ def create(folder: Path) -> None:
         draft = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=folder))
         try:
             Repo.init(str(draft), default_branch=b"main").close()
-            (draft / ".git" / "info" / "attributes").write_text("* -text\n")  # Signatures cover exact bytes.
-            for name in ("HEAD", "config"):
-                with open(draft / ".git" / name, "rb+") as file:
-                    os.fsync(file.fileno())
-            sync_folder(draft / ".git")
+            flush(*draft.rglob("*"))
             os.rename(draft / ".git", folder / ".git")
-            sync_folder(folder)
+            flush(folder, folder.resolve().parent)
         except OSError:
             if not (folder / ".git").exists():
                 raise
@@ -58,20 +51,19 @@ class Repository:
 
     def __init__(self, folder: Path) -> None:
         try:
-            self.repo = Repo(str(folder))
+            with local_io(f"read the mirror {folder}"):
+                self.repo = Repo(str(folder))
         except NotGitRepository:
             raise LocalFileError(f"{folder} is not a git repository") from None
         self.folder = folder
+        self.control, self.common = Path(self.repo.controldir()), Path(self.repo.commondir())
         self.objects = Objects(self.repo)
 
-    def branch(self) -> tuple[str, str | None]:
-        """The file name of the current branch, and its commit."""
-        # Read afresh: after `git gc` has packed the refs, a cached answer would be an old one.
-        names, commit = DiskRefsContainer(self.repo.commondir(), self.repo.controldir()).follow(Ref(b"HEAD"))
-        return os.fsdecode(names[-1]), commit.decode() if commit else None
+    def branch(self) -> Branch:
+        return current_branch(self.control, self.common)
 
     def head(self) -> str | None:
-        return self.branch()[1]
+        return self.branch().commit
 
     def view(self, commit: str | None) -> View:
         return View(self.objects, self.objects.tree_of(commit))

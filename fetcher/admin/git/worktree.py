@@ -4,125 +4,150 @@ from __future__ import annotations
 
 import os
 import shutil
-import subprocess
 import time
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
-from fetcher.admin.git.objects import Entry, object_id
-from fetcher.admin.git.repository import Repository, sync_folder
+from fetcher.admin.git.disk import Mark, Updates, flush
+from fetcher.admin.git.objects import Entry, check_path, object_id
+from fetcher.admin.git.repository import Repository
 from fetcher.client.files import replace_file
-from fetcher.errors import FormatError, VerificationError
+from fetcher.errors import FormatError, UsageError
 from fetcher.formats import layout
-from fetcher.formats.locations import check_segment
 
-Updates = list[tuple[str, Entry | None]]
+Move = tuple[str, Path | None]
+"""A path, and the staged file that goes there, or None to remove it."""
 
 
-def _turn(update: tuple[str, Entry | None]) -> int:
+class Plan(NamedTuple):
+    commit: str
+    moves: list[Move]
+    foreign: list[str]
+    """Files that no commit accounts for. They may be someone's work, so they are kept."""
+
+
+def _turn(move: Move) -> int:
     """A reader in mid-change finds too few signatures, or no index: never a release that is not yet lawful."""
-    path, entry = update
-    if entry is None:
-        return 0
+    path, staged = move
+    if staged is None:
+        # Until the history has it, the proposal is the only copy of a file that clients are anchored at.
+        return 4 if path.endswith(layout.PROPOSAL) else 0
     return 1 if path.endswith(layout.HISTORY) else 3 if path.endswith(layout.INDEX) else 2
 
 
-def _is_plain(path: str, entry: Entry | None) -> bool:
+def _is_ours(path: str) -> bool:
+    """A mirror's files are all in a site's folder. The rest, such as CNAME or .github, is the operator's."""
     try:
-        for part in path.split("/"):
-            check_segment(part)
+        check_path(path)
     except FormatError:
         return False
-    return entry is None or entry.mode.startswith(b"100")
+    return "/" in path and not path.startswith(".") and not (os.name == "nt" and ":" in path)
+
+
+def _is_folder(path: Path) -> bool:
+    return not path.is_symlink() and path.is_dir()
 
 
 class WorkTree:
-    """Each method is called with the store's lock held."""
+    """Changed only with the store's lock held. No link is ever made or followed."""
 
     def __init__(self, repository: Repository, state: Path, scratch: Path, *, durable: bool) -> None:
-        self._repository = repository
+        self.mark = Mark(state / "checked-out", repository.objects)
+        self._objects = repository.objects
         self._root = repository.folder
-        self._state = state
+        self._strays = state / "strays"
         self._scratch = scratch
         self._durable = durable
 
-    def _mark(self, name: str) -> str | None:
-        try:
-            return (self._state / name).read_text() or None
-        except (OSError, ValueError):
-            return None
+    def _files_of(self, commit: str) -> Iterator[tuple[str, Entry]]:
+        return ((path, entry) for path, entry in self._objects.diff(None, self._objects.tree_of(commit)) if entry)
 
-    def _set_mark(self, name: str, commit: str) -> None:
-        # A mark that is lost only means that the work is done again.
-        replace_file(self._state / name, commit.encode(), self._scratch, durable=False)
+    def check_is_mirror(self, commit: str) -> None:
+        """Repairing a checkout of something else would undo its owner's edits."""
+        paths = [path for path, _ in self._files_of(commit)]
+        ours = list(filter(_is_ours, paths))
+        has_project = any(f"/{layout.SIGNERS}" in path or f"/{layout.SKIPS}/" in path for path in ours)
+        if layout.SIGNERS in paths or (ours and not has_project):
+            raise UsageError(f"{self._root} is a git repository, but not a mirror", "give the mirror its own folder")
 
-    def _since(self, mark: str, commit: str) -> Updates | None:
-        objects, marked = self._repository.objects, self._mark(mark)
-        try:
-            return list(objects.diff(objects.tree_of(marked), objects.tree_of(commit))) if marked else None
-        except (VerificationError, ValueError):
-            return None
-
-    def is_at(self, commit: str | None) -> bool:
-        return self._mark("checked-out") == commit
-
-    def advance(self, commit: str) -> None:
-        """Write what changed since the last commit that was written out in full."""
-        updates = self._since("checked-out", commit)
-        if updates is None:
-            self.repair(commit)
-        else:
-            self._apply(updates, commit)
-
-    def repair(self, commit: str) -> None:
-        """Compare every file. Strays in the mirror's folders are moved to `.git/asfetch/strays`."""
-        objects = self._repository.objects
-        wanted = {path: entry for path, entry in objects.diff(None, objects.tree_of(commit)) if entry}
-        aside = self._state / "strays" / str(time.time_ns())
-        for top in {path.partition("/")[0] for path in wanted if _is_plain(path, None)}:
-            for folder, folders, files in os.walk(self._root / top):
-                for name in (*files, *(name for name in folders if Path(folder, name).is_symlink())):
-                    path = Path(folder, name).relative_to(self._root).as_posix()
-                    if path not in wanted:
-                        os.renames(self._root / path, aside / path)
-        self._apply([(path, entry) for path, entry in wanted.items() if not self._matches(path, entry)], commit)
+    def _present(self, path: str) -> Iterator[str]:
+        if _is_folder(self._root / path):
+            for name in os.listdir(self._root / path):
+                yield from self._present(f"{path}/{name}")
+        elif os.path.lexists(self._root / path):
+            yield path
 
     def _matches(self, path: str, entry: Entry) -> bool:
         file = self._root / path
-        return not file.is_symlink() and file.is_file() and object_id(b"blob", file.read_bytes()) == entry.id
+        with suppress(OSError):
+            return not file.is_symlink() and file.is_file() and object_id(b"blob", file.read_bytes()) == entry.id
+        return False
 
-    def _apply(self, updates: Updates, commit: str) -> None:
-        touched: set[Path] = set()
-        for path, entry in sorted((update for update in updates if _is_plain(*update)), key=_turn):
-            file = self._root / path
-            if entry is None:
-                with suppress(FileNotFoundError, NotADirectoryError):
-                    file.unlink()
-                with suppress(OSError):
-                    os.removedirs(file.parent)
-            else:
-                file.parent.mkdir(parents=True, exist_ok=True)
-                data = self._repository.objects.read(b"blob", entry.id)
-                replace_file(file, data, self._scratch, durable=self._durable)
-            touched.add(next(parent for parent in file.parents if parent.is_dir()))
-        for folder in filter(Path.is_dir, touched) if self._durable else ():
-            sync_folder(folder)
-        self._set_mark("checked-out", commit)
+    def _compare(self, commit: str) -> tuple[Updates, list[str]]:
+        wanted = {path: entry for path, entry in self._files_of(commit) if _is_ours(path)}
+        present = {path for site in {path.partition("/")[0] for path in wanted} for path in self._present(site)}
+        sound = {path for path in present if path in wanted and self._matches(path, wanted[path])}
+        return [(path, entry) for path, entry in wanted.items() if path not in sound], sorted(present - sound)
 
-    def update_git_index(self, commit: str) -> None:
-        """A courtesy, so that `git status` is clean. Nothing of ours reads git's index."""
-        git = shutil.which("git")
-        if git is None or self._mark("indexed") == commit:
-            return
-        updates = self._since("indexed", commit)
-        lines = (
-            b"%s %s\t%s\0" % (e.mode if e else b"0", (e.id if e else bytes(20)).hex().encode(), os.fsencode(path))
-            for path, e in updates or ()
-        )
-        command = ["read-tree", commit] if updates is None else ["update-index", "-z", "--index-info"]
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
-        done = subprocess.run(
-            [git, *command], input=b"".join(lines), cwd=self._root, env=environment, capture_output=True
-        )
-        if done.returncode == 0:
-            self._set_mark("indexed", commit)
+    def stage(self, commit: str, *, thorough: bool = False) -> Plan:
+        """Write out the new files where no reader looks, so that a full disk shows before anything has changed."""
+        updates, foreign = None if thorough else self.mark.updates_to(commit), list[str]()
+        if updates is None:
+            updates, foreign = self._compare(commit)
+        moves: list[Move] = []
+        for path, entry in (update for update in updates if _is_ours(update[0])):
+            # An old index goes first: beside new signatures it would look forged.
+            if entry is None or not entry.is_file or path.endswith(layout.INDEX):
+                moves.append((path, None))
+            if entry and entry.is_file:
+                staged = self._scratch / str(len(moves))
+                replace_file(staged, self._objects.read(b"blob", entry.id), durable=self._durable)
+                moves.append((path, staged))
+        return Plan(commit, sorted(moves, key=_turn), foreign)
+
+    def _folders_to(self, path: str) -> list[Path]:
+        return [self._root / parent for parent in reversed(PurePosixPath(path).parents)][1:]
+
+    def _set_aside(self, file: Path, aside: Path, *, copy: bool = False) -> None:
+        kept = aside / file.relative_to(self._root)
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        if copy and file.is_file() and os.access(file, os.R_OK):
+            shutil.copy2(file, kept, follow_symlinks=False)
+        else:
+            shutil.move(file, kept)
+
+    def _remove(self, path: str) -> Iterator[Path]:
+        """Yields the folders that it changed, as `_place` does."""
+        file = self._root / path
+        if all(map(_is_folder, self._folders_to(path))) and os.path.lexists(file) and not _is_folder(file):
+            file.unlink()
+            with suppress(OSError):
+                os.removedirs(file.parent)
+            yield next(filter(Path.is_dir, file.parents))
+
+    def _place(self, path: str, staged: Path, aside: Path) -> Iterator[Path]:
+        for folder in self._folders_to(path):
+            if not _is_folder(folder):
+                if os.path.lexists(folder):
+                    self._set_aside(folder, aside)
+                folder.mkdir()
+                yield folder.parent
+        file = self._root / path
+        if _is_folder(file):
+            self._set_aside(file, aside)
+        os.replace(staged, file)
+        yield file.parent
+
+    def publish(self, plan: Plan) -> None:
+        aside, changed = self._strays / str(time.time_ns()), set[Path]()
+        replaced = {path for path, staged in plan.moves if staged}
+        for path in plan.foreign:
+            # A damaged file stays until it is replaced: with no history at all, a reader would miss a revocation.
+            self._set_aside(self._root / path, aside, copy=path in replaced)
+        for path, staged in plan.moves:
+            changed.update(self._place(path, staged, aside) if staged else self._remove(path))
+        if self._durable:
+            flush(*changed)
+        self.mark.set(plan.commit)

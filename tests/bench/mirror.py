@@ -1,0 +1,225 @@
+"""What signing, `pending` and the audit cost as a mirror grows. The sizes take turns."""
+
+import argparse
+import shutil
+import statistics
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import ExitStack, closing, contextmanager
+from datetime import datetime, timezone
+from functools import partial
+from pathlib import Path
+
+from fetcher.admin.audit import Audit
+from fetcher.admin.git.repository import Repository
+from fetcher.admin.git.store import Store
+from fetcher.admin.origins import Origins
+from fetcher.admin.remote import RemoteDesk
+from fetcher.admin.signer import Signer
+from fetcher.admin.steps import proposing, signing
+from fetcher.formats import layout
+from fetcher.formats.digests import Checksum
+from fetcher.formats.index import write_index
+from fetcher.formats.locations import parse_url
+from tests.support.commands import User
+from tests.support.mirrors import CONTENT, Key, digest, group, to_json
+from tests.support.servers import Site
+from tests.support.team import signing_server
+
+_PER_PROJECT = 100
+_FILE = Checksum("tool.tar.gz", "sha256", digest(CONTENT)[7:], "SHA256SUMS", len(CONTENT))
+_SHAPES = {"many": f"Projects of {_PER_PROJECT} releases each", "one": "One project with all the releases"}
+_SERVER_TURNS = 3
+
+
+class Rig:
+    """One maintainer, who signs alone: that halves the time that a large mirror takes to build."""
+
+    def __init__(self, folder, origin):
+        self.folder, self.origin, self.user = folder, origin, User(folder)
+        self.key_file = (key := Key("alice")).save(self.user.home)
+        self.signers, self.signer = group(1, [key]), Signer.load(str(self.key_file), str)
+        (self.user.cwd / _FILE.name).write_bytes(CONTENT)
+
+    def project(self, number):
+        return parse_url(f"{self.origin.url}/owner{number}/tool")
+
+    def signing(self, path, data):
+        return partial(signing.sign, path=path, key=self.signer.key, signature=self.signer.minisig(data))
+
+    def founding(self, project):
+        data = to_json({**self.signers, "project": project.url})
+        self.origin.files["/".join((*project.parts, layout.SIGNERS))] = data
+        propose = partial(proposing.propose_signers, location=project, data=data)
+        return propose, self.signing(layout.path(project, layout.PROPOSAL), data)
+
+    def releasing(self, release):
+        index = write_index(release, [_FILE], datetime.now(timezone.utc), None)
+        sums = {_FILE.source: f"{_FILE.hash}  {_FILE.name}\n".encode()}
+        propose = partial(proposing.propose_release, release=release, data=index, attachments=sums)
+        return propose, self.signing(layout.path(release, layout.INDEX), index)
+
+
+def _commit(store, commits):
+    """Each commit is made of one or more steps. The branch and the work tree move once, as on a replica."""
+    with store.locked() as head:
+        for decisions in commits:
+            view = store.view(head)
+            steps = [decide(view) for decide in decisions]
+            changes = {path: data for step in steps for path, data in step.effective(view).items()}
+            head = store.write_commit(head, changes, steps[0].message)
+        store.move_to(head)
+
+
+def _release(project, tag):
+    return project.join("releases", "download", tag)
+
+
+def _growth(rig, shape, numbers):
+    """Each commit rewrites a wide folder's tree, so that shape's steps are gathered into two commits."""
+    gathered = []
+    for number in numbers:
+        project = rig.project(number // _PER_PROJECT if shape == "many" else 0)
+        if number == 0 or (shape == "many" and number % _PER_PROJECT == 0):
+            yield from ([decide] for decide in rig.founding(project))
+        steps = rig.releasing(_release(project, f"v{number}"))
+        if shape == "one":
+            gathered.append(steps)
+        else:
+            yield from ([decide] for decide in steps)
+    yield from zip(*gathered, strict=True)
+
+
+def build(rig, shape, sizes):
+    """A mirror of each size. The smaller ones are copies of the largest, taken as it grows."""
+    began, sizes = time.perf_counter(), sorted(sizes)
+    folders = {size: rig.folder / f"{shape}-{size}" for size in sizes}
+    with closing(Store(folders[sizes[-1]], durable=False)) as store:
+        for done, size in zip([0, *sizes], sizes, strict=False):
+            _commit(store, _growth(rig, shape, range(done, size)))
+            if size != sizes[-1]:
+                shutil.copytree(store.folder, folders[size])
+    print(f"\n{_SHAPES[shape]} (built in {time.perf_counter() - began:.0f} s)", flush=True)
+    return folders
+
+
+class Mirror:
+    """Each method prepares one measurement, and returns the call to time."""
+
+    def __init__(self, rig, folder):
+        self.rig, self.folder, self.count = rig, folder, 0
+        self.options = ("--mirror", folder, "--key", rig.key_file)
+
+    def _propose(self):
+        self.count += 1
+        release = _release(self.rig.project(0), f"v5.{self.count}")
+        propose, sign = self.rig.releasing(release)
+        with closing(Store(self.folder)) as store:
+            _commit(store, [[propose]])
+            store.update_git_index()
+        return release, sign.keywords
+
+    def _command(self, *arguments, says):
+        return lambda: self.rig.user.admin(*arguments, timeout=None).expect(0, says)
+
+    @contextmanager
+    def served(self):
+        with (
+            signing_server(self.rig.user, self.folder, "--rate-limit", 0) as server,
+            closing(RemoteDesk(server.url, self.rig.signer)) as self.desk,
+        ):
+            yield
+
+    def sign_on_server(self):
+        return partial(self.desk.sign, **self._propose()[1])
+
+    def pending_on_server(self):
+        return partial(self.desk.pending, self.rig.signer.key)
+
+    def sign(self):
+        url = self._propose()[0].url
+        return self._command("sign", url, "--yes", "--files", self.rig.user.cwd, *self.options, says=url)
+
+    def pending(self):
+        return self._command("pending", *self.options, says="v5.")
+
+    def since(self):
+        return self._command("audit", self.folder, "--since", "HEAD~1", says="all legal")
+
+    def since_in_process(self):
+        def run():
+            with closing(Repository(self.folder)) as repository, closing(Origins({})) as origins:
+                head = repository.objects.commit(repository.head())
+                assert Audit(repository, [], origins).run(head.parents[0], head.id).commits == 1
+
+        return run
+
+    def audit(self):
+        return self._command("audit", self.folder, says="all legal")
+
+    def leave_pending(self, count):
+        for _ in range(count):
+            self._propose()
+
+
+def race(mirrors, measures, rounds, most, *, warm_up=1):
+    """`mirrors` is the small one and the large one, by size."""
+    seconds = defaultdict(list)
+    for turn in range(warm_up + rounds):
+        for name, prepare in measures.items():
+            for size in sorted(mirrors, reverse=turn % 2):
+                call, began = prepare(mirrors[size]), time.perf_counter()
+                call()
+                seconds[name, size].append(time.perf_counter() - began)
+    for name in measures:
+        small, large = (statistics.median(seconds[name, size][warm_up:]) for size in mirrors)
+        sizes, verdict = " : ".join(map(str, mirrors)), "met" if large / small <= most else "MISSED"
+        print(f"{name:30}{sizes:>14}{small * 1e3:11.1f}{large * 1e3:11.1f}{large / small:8.2f}{most:9.3g}  {verdict}")
+
+
+def measure(rig, shape, parts, options):
+    is_audited = "audit" in parts and shape == "many"
+    folders = build(rig, shape, {options.small, options.large, *[options.middle] * is_audited})
+    mirrors = {size: Mirror(rig, folder) for size, folder in folders.items()}
+    for mirror in mirrors.values():
+        mirror.leave_pending(3)
+    print(f"{'medians':30}{'releases':>14}{'small ms':>11}{'large ms':>11}{'ratio':>8}{'at most':>9}")
+    if is_audited:
+        # Linear, with a quarter to spare for caches.
+        pair, most = {n: mirrors[n] for n in (options.middle, options.large)}, 1.25 * options.large / options.middle
+        race(pair, {"full audit, command": Mirror.audit}, options.audit_rounds, most, warm_up=0)
+    pair = {size: mirrors[size] for size in (options.small, options.large)}
+    if "server" in parts:
+        with ExitStack() as stack:
+            for mirror in pair.values():
+                stack.enter_context(mirror.served())
+            measures = {"signature, server": Mirror.sign_on_server, "pending, server": Mirror.pending_on_server}
+            race(pair, measures, _SERVER_TURNS * options.rounds, 2)
+    if "local" in parts:
+        race(pair, {"signature, command": Mirror.sign, "pending, command": Mirror.pending}, options.rounds, 2)
+    if "since" in parts:
+        measures = {"audit --since, command": Mirror.since, "audit --since, no start-up": Mirror.since_in_process}
+        race(pair, measures, options.rounds, 2)
+
+
+def main():
+    parts = ("server", "local", "since", "audit")
+    parser = argparse.ArgumentParser(prog="python -m tests.bench.mirror", description=__doc__)
+    parser.add_argument("--part", action="append", choices=parts, help="repeatable; all by default")
+    parser.add_argument("--shape", action="append", choices=_SHAPES, help="repeatable; both by default")
+    parser.add_argument("--small", type=int, default=100, help="releases on the small mirror")
+    parser.add_argument("--middle", type=int, default=1000, help="releases on the small mirror of the full audit")
+    parser.add_argument("--large", type=int, default=10_000, help="releases on the large mirror")
+    parser.add_argument("--rounds", type=int, default=7, help=f"the server gets {_SERVER_TURNS} times as many")
+    parser.add_argument("--audit-rounds", type=int, default=1)
+    options = parser.parse_args()
+    if not 0 < min(options.small, options.middle) <= max(options.small, options.middle) < options.large:
+        parser.error("--small and --middle must lie between 0 and --large")
+    for shape in dict.fromkeys(options.shape or _SHAPES):
+        with tempfile.TemporaryDirectory() as folder, Site() as origin:
+            measure(Rig(Path(folder), origin), shape, options.part or parts, options)
+
+
+if __name__ == "__main__":
+    main()
