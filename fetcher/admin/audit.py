@@ -18,7 +18,6 @@ from fetcher.errors import AsfetchError, UsageError, VerificationError
 from fetcher.formats import layout
 from fetcher.formats.digests import digest_of
 from fetcher.formats.locations import Location
-from fetcher.formats.signers import parse_signers
 from fetcher.net.parallel import each
 from fetcher.trust.chain import Anchor, establish
 
@@ -57,22 +56,13 @@ def _is_about(anchor: Anchor, project: Project) -> bool:
     return anchor.digest in (*digests, pending) or bool(anchor.file and anchor.file.previous in digests)
 
 
-def _origin_anchor(project: Project, origins: Origins) -> Anchor | str:
-    forge = origins.forge(project.location)
-    try:
-        if not origins.session.is_private(forge.signers_url(project.location)):
-            return "its origin is not served over HTTPS"
-        data = forge.signers(project.location)
-        return f"its origin serves no {layout.SIGNERS}" if data is None else Anchor.of(parse_signers(data))
-    except AsfetchError as error:
-        return str(error)
-
-
-def _doubt(project: Project, anchor: Anchor) -> str:
+def _doubt(project: Project, anchor: Anchor, *, chosen: bool) -> str:
     """Why the anchor vouches for less than the whole history. Raises when it contradicts it."""
     if project.proposed and project.proposed.digest == anchor.digest:
         anchor = Anchor.of(project.proposed)
-        if project.proposed.previous is None:
+        # An origin shows a hand-written update before it is active. But a forged history can list any
+        # real file as its proposal too, so an anchor that the auditor chose gets no such allowance.
+        if project.proposed.previous is None and not chosen:
             return "its anchor is a proposal with no `previous`, and is still being signed"
     trusted = establish(project.location, anchor, project.history, None).files
     earlier = len(project.history.signers) - len(trusted)
@@ -103,8 +93,10 @@ class Audit:
                 raise BadCommitError(commit.id, error) from None
             if project := Project.holding(view, next(iter(step.changes), "")):
                 activations = touched.setdefault(project.location, [])
-                activations += [commit.id] * (project.path(layout.SIGNERS) in step.changes)
+                if project.path(layout.SIGNERS) in step.changes:
+                    activations.append(commit.id)
         projects = [Project(view, location) for location in touched]
+        projects = [project for project in projects if project.active or project.proposed]
         self._check_anchors_fit(view, projects)
         return self._anchor(projects, touched, head or "", len(commits))
 
@@ -121,8 +113,10 @@ class Audit:
             return "its first signers file is still being signed"
         if self._trusted:
             return [anchor for anchor in self._trusted if _is_about(anchor, project)] or "no --trust is about it"
-        found = _origin_anchor(project, self._origins)
-        return found if isinstance(found, str) else [found]
+        try:
+            return [self._origins.anchor(project.location)]
+        except AsfetchError as error:
+            return str(error)
 
     def _anchor(
         self, projects: list[Project], activations: dict[Location, list[str]], head: str, commits: int
@@ -130,8 +124,11 @@ class Audit:
         report = Report(commits, [], {})
         for project, task in zip(projects, each(self._anchors, projects, 8), strict=True):
             anchors = task.result()
+            if isinstance(anchors, str):
+                report.unanchored[project.location] = anchors
+                continue
             try:
-                doubt = anchors if isinstance(anchors, str) else min(_doubt(project, anchor) for anchor in anchors)
+                doubt = min(_doubt(project, anchor, chosen=bool(self._trusted)) for anchor in anchors)
             except VerificationError as error:
                 raise BadCommitError(next(iter(activations[project.location]), head), error) from None
             if doubt:

@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+from fetcher.admin.refusals import UnknownError
 from fetcher.admin.steps.state import Subject
+from fetcher.formats import layout
 from fetcher.formats.digests import Checksum
 from fetcher.formats.history import Envelope
+from fetcher.formats.index import Index, parse_index
 from fetcher.formats.jsondoc import Fields, Json
 from fetcher.formats.keys import PublicKey, parse_key
 from fetcher.formats.locations import Location, parse_url
+from fetcher.trust.release import check_release_url
 
 
 class Status(NamedTuple):
@@ -57,14 +61,17 @@ class Status(NamedTuple):
         def keys(texts: Sequence[str]) -> tuple[PublicKey, ...]:
             return tuple(parse_key(text, name=names.optional(text, str) or "") for text in texts)
 
-        kind, url, *about = (
-            fields.required(n, str) for n in ("kind", "url", "file_path", "digest", "state", "summary")
-        )
-        lists = (fields.strings("signed_by"), fields.strings("required_signers"), list(names.values))
-        signed, waiting, eligible = map(keys, lists)
-        path, digest, state, summary = about
         return cls(
-            kind, parse_url(url), path, digest, state, summary, signed, waiting, eligible, fields.strings("warnings")
+            kind=fields.required("kind", str),
+            place=parse_url(fields.required("url", str)),
+            path=fields.required("file_path", str),
+            digest=fields.required("digest", str),
+            state=fields.required("state", str),
+            summary=fields.required("summary", str),
+            signed=keys(fields.strings("signed_by")),
+            waiting=keys(fields.strings("required_signers")),
+            eligible=keys(list(names.values)),
+            warnings=fields.strings("warnings"),
         )
 
 
@@ -84,3 +91,17 @@ class Desk(Protocol):
     def pending(self, key: PublicKey | None) -> list[Status]: ...
     def log(self, place: Location | None) -> list[Json]: ...
     def close(self) -> None: ...
+
+
+def require_file(desk: Desk, path: str) -> bytes:
+    data = desk.read(path)
+    if data is None:
+        raise UnknownError(f"the mirror has no {path}")
+    return data
+
+
+def require_index(desk: Desk, release: Location) -> Index:
+    """For a digest to sign: taken from bytes that name no other release, never from the mirror's word."""
+    index = parse_index(require_file(desk, layout.path(release, layout.INDEX)))
+    check_release_url(index, release)
+    return index

@@ -40,10 +40,14 @@ def hash_file(path: Path, algorithms: Iterable[str] = ("sha256",)) -> list[Check
     return [Checksum(path.name, algo, h.hexdigest(), LOCAL_SOURCE, seen.size) for algo, h in seen.hashes.items()]
 
 
-def hash_folder(folder: Path) -> list[Checksum]:
-    """The files directly in a folder, but for hidden ones."""
+def files_in(folder: Path, *, hidden: bool = False) -> list[Path]:
+    """The files directly in a folder."""
     with local_io(f"read {folder}"):
-        paths = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+        return sorted(path for path in folder.iterdir() if path.is_file() and (hidden or path.name[0] != "."))
+
+
+def hash_folder(folder: Path) -> list[Checksum]:
+    paths = files_in(folder)
     if not paths:
         raise UsageError(f"{folder} holds no files")
     return [entry for path in paths for entry in hash_file(path)]
@@ -104,7 +108,8 @@ class OriginRelease:
                 entries, problems = parse_checksums(data or b"", name)
                 found.entries += entries
                 found.warnings += problems[:20]
-                found.files.update({name: data} if data and entries else {})
+                if data and entries:
+                    found.files[name] = data
         return found
 
     def size_of(self, name: str) -> int | None:
@@ -119,9 +124,10 @@ class OriginRelease:
         return None
 
     def with_sizes(self, entries: list[Checksum]) -> list[Checksum]:
-        names = list(dict.fromkeys(entry.name for entry in entries))[:_MOST_SIZE_REQUESTS]
+        """Fill in the sizes that are not known yet."""
+        names = list(dict.fromkeys(entry.name for entry in entries if entry.size is None))[:_MOST_SIZE_REQUESTS]
         sizes = {name: task.result() for name, task in zip(names, each(self.size_of, names, _AT_ONCE), strict=True)}
-        return [entry._replace(size=sizes.get(entry.name, entry.size)) for entry in entries]
+        return [entry._replace(size=sizes.get(entry.name)) if entry.size is None else entry for entry in entries]
 
     def unlisted(self, entries: Iterable[Checksum]) -> list[str]:
         """The assets that users will not be able to download."""
@@ -136,7 +142,25 @@ class OriginRelease:
         return Checksum(name, algo, seen.hashes[algo].hexdigest(), "the origin's file", seen.size)
 
 
-def usable(found: Found) -> list[Checksum]:
+def find_checksums(
+    forge: Forge, project: Location, release: Location, names: Sequence[str], files: Sequence[Checksum]
+) -> Found:
+    """What goes into an index: the maintainer's `files`, the checksums files named, or else what the origin has."""
+    given = [entry._replace(source=LOCAL_SOURCE) for entry in files]
+    if given and not names:
+        found = Found(given)
+        found.entries = _usable(found)
+        return found
+    origin = OriginRelease(forge, project, release)
+    found = origin.checksums(names)
+    found.entries = given + found.entries
+    found.entries = origin.with_sizes(_usable(found))
+    if unlisted := origin.unlisted(found.entries):
+        found.warnings.append(f"no checksum was found for {', '.join(unlisted)}")
+    return found
+
+
+def _usable(found: Found) -> list[Checksum]:
     """One entry for each name and algorithm. What is left out is named in the warnings."""
     clashing, kept = conflicts(found.entries), dict[tuple[str, str], Checksum]()
     for entry in found.entries:

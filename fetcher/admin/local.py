@@ -9,10 +9,11 @@ from datetime import datetime, timezone
 from fetcher.admin.desk import Status
 from fetcher.admin.git.objects import View
 from fetcher.admin.git.store import Store
-from fetcher.admin.indexing import LOCAL_SOURCE, Found, OriginRelease, usable
+from fetcher.admin.indexing import find_checksums
 from fetcher.admin.log import Log
 from fetcher.admin.origins import Origins
 from fetcher.admin.refusals import ConflictError, ForbiddenError, UnknownError
+from fetcher.admin.seals import update_warnings
 from fetcher.admin.steps import endorsing, proposing, signing
 from fetcher.admin.steps.state import Project, Subject, subject_at
 from fetcher.admin.steps.step import Step
@@ -27,15 +28,6 @@ from fetcher.formats.jsondoc import Json
 from fetcher.formats.keys import PublicKey
 from fetcher.formats.locations import Location
 from fetcher.formats.signers import SignersFile, parse_signers
-
-
-def update_warnings(new: SignersFile) -> tuple[str, ...]:
-    """What a hand-written update loses."""
-    lost = {
-        "the update has no `previous`: new users start from it, and cannot verify earlier releases": new.previous,
-        "the update has no `sealed`: the keys that it removes can still sign releases that clients accept": new.sealed,
-    }
-    return tuple(warning for warning, value in lost.items() if value is None)
 
 
 def _status(project: Project, subject: Subject) -> Status:
@@ -97,22 +89,6 @@ class LocalDesk:
             return _status(project, project.active_subject())
         return _status(project, project.signers_subject())._replace(warnings=update_warnings(new) if update else ())
 
-    def _find_checksums(
-        self, project: Location, release: Location, names: Sequence[str], files: Sequence[Checksum]
-    ) -> Found:
-        given = [entry._replace(source=LOCAL_SOURCE) for entry in files]
-        if given and not names:
-            found = Found(given)
-            found.entries = usable(found)
-            return found
-        origin = OriginRelease(self.origins.forge(release), project, release)
-        found = origin.checksums(names)
-        found.entries[:0] = given
-        found.entries = origin.with_sizes(usable(found))
-        if unlisted := origin.unlisted(found.entries):
-            found.warnings.append(f"no checksum was found for {', '.join(unlisted)}")
-        return found
-
     def release(self, url: str, caller: PublicKey | None, names: Sequence[str], files: Sequence[Checksum]) -> Status:
         release = self.origins.place(url)
 
@@ -124,15 +100,23 @@ class LocalDesk:
             return project
 
         # Checked before any request goes out on the caller's behalf, and again under the lock.
-        found = self._find_checksums(check(self.view()).location, release, names, files)
+        project = check(self.view())
+        found = find_checksums(self.origins.forge(release), project.location, release, names, files)
         if not found.entries:
             hint = "name its checksums file with --checksums NAME, or hash the files with --files DIR"
             raise NotSignedError(f"no SHA-256 or SHA-512 checksum was found for {release}", hint, found.warnings)
         index = write_index(release, found.entries, datetime.now(timezone.utc), found.published)
         sources = {entry.source for entry in found.entries}
         attachments = {name: data for name, data in found.files.items() if name in sources or is_checksums_name(name)}
-        view = self.apply(lambda view: proposing.propose_release(check(view).view, release, index, attachments))
-        return self.status(layout.path(release, layout.INDEX), view)._replace(warnings=tuple(found.warnings))
+
+        def decide(view: View) -> Step:
+            check(view)
+            return proposing.propose_release(view, release, index, attachments)
+
+        status = self.status(layout.path(release, layout.INDEX), self.apply(decide))
+        if project.proposed and status.state == "pending":
+            found.warnings.append("a key change is being signed: finish it first, or this release is signed twice")
+        return status._replace(warnings=tuple(found.warnings))
 
     def sign(self, path: str, key: PublicKey, signature: bytes) -> Status:
         if path.endswith(layout.DOCUMENT):  # A revocation or rejection: its path may be gone once it is complete.
@@ -162,9 +146,11 @@ class LocalDesk:
         skip = documents.Skip.parse(envelope.file)
         view = self.apply(lambda view: signing.skip(view, envelope))
         project = Project.holding(view, skip.place.folder)
-        for target in project.subjects_at(skip.place) if project else ():
-            if project and target.digest == skip.subject:
-                return _status(project, (None if skip.key else project.rejection(target)) or target)
+        if project:
+            for target in project.subjects_at(skip.place):
+                if target.digest == skip.subject:
+                    vote = None if skip.key else project.rejection(target)
+                    return _status(project, vote or target)
         kind, state = ("revocation", "dropped") if skip.key else ("rejection", "complete")
         return Status(kind, skip.place, "", skip.subject, state)
 

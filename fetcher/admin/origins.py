@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from fetcher.errors import FormatError, UsageError, typed_by_user
+from fetcher.errors import FormatError, UsageError, VerificationError, typed_by_user
+from fetcher.formats.layout import SIGNERS
 from fetcher.formats.locations import Location, parse_url, shown, site_of
+from fetcher.formats.signers import parse_signers
 from fetcher.net.forges import FORGE_SERVICES, PUBLIC_FORGES, ForgeSetting, forge_for
 from fetcher.net.forges.github import GITHUB, GITHUB_RAW
 from fetcher.net.forges.plain import Forge
 from fetcher.net.session import Session
 from fetcher.net.settings import Settings
+from fetcher.trust.chain import Anchor
 
 
 class NotAllowedError(UsageError):
@@ -45,6 +48,16 @@ class Origins:
 
     def forge(self, place: Location) -> Forge:
         return forge_for(place, self._forges, self.session)
+
+    def anchor(self, project: Location) -> Anchor:
+        """The origin's copy of the signers file, where the network cannot have altered it."""
+        forge = self.forge(project)
+        if not self.session.is_private(forge.signers_url(project)):
+            raise VerificationError("its origin is not served over HTTPS")
+        data = forge.signers(project)
+        if data is None:
+            raise VerificationError(f"its origin serves no {SIGNERS}")
+        return Anchor.of(parse_signers(data))
 
     def signers_source(self, url: str) -> tuple[Location, str]:
         """The project and branch that a signers file's URL names."""

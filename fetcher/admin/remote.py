@@ -99,8 +99,11 @@ class RemoteDesk:
         return self._mirror.read(path, path, LIMITS.history)
 
     def subjects(self, place: Location, *, releases: bool = False) -> list[Status]:
-        answer = self._call(f"v1/subjects/{place.folder}", query="?releases=1" * releases)
-        return [Status.from_json(value) for value in answer.required("subjects", list)]
+        answer = self._call(f"v1/subjects/{place.folder}", query="?releases=1" if releases else "")
+        found = [Status.from_json(value) for value in answer.required("subjects", list)]
+        if not found or found[0].place != place:
+            raise FormatError(f"the answer of {shown(self.address)} is not about {place}")
+        return found
 
     def pending(self, key: PublicKey | None) -> list[Status]:
         self._key()

@@ -57,19 +57,16 @@ class Signer:
 def keygen(path: Path, password: Callable[[], str | None]) -> PublicKey:
     """Write PATH and PATH.pub, or neither."""
     public = path.with_name(path.name + ".pub")
-    for existing in filter(os.path.lexists, (path, public)):
-        raise LocalFileError(f"{existing} already exists, and a key is never overwritten")
+    for name in (path, public):
+        if os.path.lexists(name):
+            raise LocalFileError(f"{name} already exists, and a key is never overwritten")
     secret = minisign.KeyPair.generate().secret_key
     key = Signer(secret).key
     if (chosen := password()) is not None:
         secret.encrypt(chosen, **_SCRYPT)
+    kind = "secret" if chosen is None else "encrypted secret"
     files = (
-        (
-            path,
-            0o600,
-            f"minisign {'secret' if chosen is None else 'encrypted secret'} key",
-            secret.to_base64().decode(),
-        ),
+        (path, 0o600, f"minisign {kind} key", secret.to_base64().decode()),
         (public, 0o644, f"minisign public key {key.id}", key.text),
     )
     made: list[Path] = []

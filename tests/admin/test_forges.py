@@ -133,6 +133,12 @@ def test_a_signers_file_comes_only_from_the_root_of_a_branch(on, forge, paths):
     assert [path.name for path in team.folder.iterdir()] == [".git"]
 
 
+def test_gitlabs_older_file_addresses_are_no_projects(on):
+    team, *_ = on(gitlab)
+    team.origin.files[f"acme/tool/raw/{FORK}/-/raw/HEAD/{NAME}"] = team.origin.files[f"acme/tool/-/raw/HEAD/{NAME}"]
+    team.run("alice", "register", f"{team.url}/raw/{FORK}").expect(2, "root of a branch")
+
+
 def test_github_digests_are_paged_and_need_no_checksums_file(on, internet, monkeypatch):
     assets = [{"name": f"file-{n}", "size": n, "digest": digest(b"%d" % n)} for n in range(230)]
     team, _, page, release = on(github, assets=assets)

@@ -1,47 +1,18 @@
-import hashlib
-import http.client
 import json
-import os
 import time
 from datetime import datetime, timezone
-from urllib.parse import urlsplit
 
 import pytest
 
 from fetcher.admin.origins import is_allowed
 from fetcher.admin.server.gate import RateLimit
 from fetcher.formats.locations import parse_url
+from tests.admin.calls import auth, post, send
 from tests.support.mirrors import b64, digest, envelope, mirror_folder, to_json
 from tests.support.servers import redirect
 from tests.support.team import signing_server
 
 THREE = ["alice", "bob", "carol"]
-
-
-def auth(key, body=b"", timestamp=None, nonce=None):
-    timestamp, nonce = str(timestamp or int(time.time())), nonce or os.urandom(8).hex()
-    signature = key.secret.sign(hashlib.sha512(f"{timestamp}##{nonce}##".encode() + body).digest()).signature
-    return {
-        "X-asfld-timestamp": timestamp,
-        "X-asfld-nonce": nonce,
-        "X-asfld-pk": key.text,
-        "X-asfld-sig": b64(signature),
-    }
-
-
-def send(server, path, body=None, headers=None):
-    connection = http.client.HTTPConnection(urlsplit(server.url).netloc)
-    connection.request("GET" if body is None else "POST", path, body, headers or {})
-    answer = connection.getresponse()
-    answer.body = answer.read()
-    connection.close()
-    return answer
-
-
-def post(server, route, key, value):
-    body = value if isinstance(value, bytes) else to_json(value)
-    answer = send(server, f"/v1/{route}", body, auth(key, body))
-    return answer.status, json.loads(answer.body)
 
 
 def propose(server, crew, route, name="alice", **fields):

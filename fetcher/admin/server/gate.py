@@ -34,10 +34,11 @@ class RateLimit:
         burst = max(1, self._rate * _BURST_SECONDS)
         tokens, then = self._buckets.pop(client, (burst, now))
         tokens = min(burst, tokens + (now - then) * self._rate)
-        self._buckets[client] = (tokens - (tokens >= 1), now)
+        allowed = tokens >= 1
+        self._buckets[client] = (tokens - 1 if allowed else tokens, now)
         if len(self._buckets) > _MOST_CLIENTS:
             del self._buckets[next(iter(self._buckets))]
-        return tokens >= 1
+        return allowed
 
 
 class Gate:

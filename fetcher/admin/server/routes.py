@@ -21,6 +21,7 @@ _USUAL: Statuses = ((ConflictError, 409), (ForbiddenError, 403), (NetworkError, 
 _LOOK_UP: Statuses = ((UnknownError, 404), *_USUAL)
 # Asfaload's clients expect 500 when the forge's file cannot be fetched or validated, and 400 for the rest.
 _UPDATE: Statuses = ((NetworkError, 500), (FormatError, 500), (LocalFileError, 500))
+_REGISTER: Statuses = ((ConflictError, 409), *_UPDATE)
 
 
 class Call(NamedTuple):
@@ -116,7 +117,7 @@ _ENVELOPE = {"file": "string", "signatures": "object"}
 _ENDORSING = _document(documents.ENDORSEMENT, documents.ENDORSEMENT_REQUEST)
 
 ROUTES = (
-    Route("POST", "/v1/register_repo", "Propose a first signers file", _register, _SIGNERS, (_USUAL[0], *_UPDATE)),
+    Route("POST", "/v1/register_repo", "Propose a first signers file", _register, _SIGNERS, _REGISTER),
     Route("POST", "/v1/update_signers", "Propose a new signers file", _update, _SIGNERS, _UPDATE),
     Route("POST", "/v1/assets", "Propose a release", _assets, _ASSETS),
     Route("POST", "/v1/signatures", "Sign what is pending", _signature, _SIGNATURE, _LOOK_UP),

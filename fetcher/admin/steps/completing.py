@@ -7,7 +7,7 @@ from dataclasses import replace
 from fetcher.admin.steps.state import Project, Subject
 from fetcher.admin.steps.step import Step, signature_path
 from fetcher.formats import layout
-from fetcher.formats.documents import Skip
+from fetcher.formats.documents import Revocation, Skip
 from fetcher.formats.history import Envelope, History, history_json, parse_history, write_envelope
 from fetcher.formats.index import parse_index
 from fetcher.formats.jsondoc import dump
@@ -36,11 +36,17 @@ def _revoke(step: Step, project: Project, subject: Subject, history: History) ->
 
 def _stands(release: Subject, successor: SignersFile) -> bool:
     """Whether a release keeps the snapshot that is being replaced."""
-    if release.revoked:
-        return True
     # With no list of seals nothing vouches for what is unfinished, so the old keys must not finish it.
     finished = successor.sealed is not None or release.tally.complete
     return finished and is_sealed(successor, parse_index(release.envelope.file))
+
+
+def _reopen(step: Step, project: Project, release: Subject, snapshot: SignersFile) -> None:
+    if release.envelope.signatures:  # Users may hold its files already, so the index stays fixed.
+        step.changes[project.reopened_path(release)] = f"{release.place}\n".encode()
+    step.remove(project.view.files(release.signature_folder))
+    step.changes[layout.path(release.place, layout.SIGNERS)] = snapshot.raw
+    step.note("reopened", release)
 
 
 def _activate(step: Step, project: Project, subject: Subject) -> None:
@@ -62,11 +68,11 @@ def _activate(step: Step, project: Project, subject: Subject) -> None:
             history = _revoke(step, project, recounted, history)
     _write_history(step, project, history)
 
+    revoked = {Revocation.parse(entry.file).release for entry in history.revocations}
     for release in project.releases():
-        if project.snapshot(release.place) == project.active and not _stands(release, new):
-            step.remove(project.view.files(release.signature_folder))
-            step.changes[layout.path(release.place, layout.SIGNERS)] = new.raw
-            step.note("reopened", release)
+        is_current = project.snapshot(release.place) == project.active and release.place not in revoked
+        if is_current and not _stands(release, new):
+            _reopen(step, project, release, new)
 
 
 def file_skip(step: Step, project: Project, envelope: Envelope) -> None:

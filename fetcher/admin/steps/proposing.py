@@ -19,6 +19,14 @@ from fetcher.limits import LIMITS
 from fetcher.trust.release import check_release_url
 from fetcher.trust.transition import check_successor
 
+# With a file's name and the work tree's own path, this stays under the 1,024 bytes that macOS allows.
+_LONGEST_FOLDER = 512
+
+
+def _check_length(place: Location) -> None:
+    """A path that git can store and no work tree can hold would stop the mirror and its replicas for everyone."""
+    check_size(place.folder.encode(), "the folder's path on the mirror", _LONGEST_FOLDER)
+
 
 def _check_not_nested(view: View, location: Location) -> None:
     holder = Project.holding(view, location.folder)
@@ -31,6 +39,7 @@ def _check_not_nested(view: View, location: Location) -> None:
 def propose_signers(view: View, location: Location, data: bytes) -> Step:
     """Other bytes replace a pending proposal, and its signatures go with it."""
     layout.check_project(location)
+    _check_length(location)
     _check_not_nested(view, location)
     project, new = Project(view, location), parse_signers(data)
     if new in (project.active, project.proposed):
@@ -55,22 +64,24 @@ def _check_attachments(index: Index, attachments: Mapping[str, bytes]) -> None:
             raise FormatError(f"{name} is a stray file, not one of the release's checksums files")
 
 
+def _listed(index: Index, *, sizes: bool) -> set[tuple[str, str, str, int | None]]:
+    return {(entry.name, entry.algo, entry.hash, entry.size if sizes else None) for entry in index.files}
+
+
 def propose_release(view: View, release: Location, data: bytes, attachments: Mapping[str, bytes]) -> Step:
     """`attachments` are the release's own checksums files. An index may change only while nobody has signed it."""
     project = Project.of(view, release.folder)
     layout.check_release(project.location, release)
+    _check_length(release)
     active, index = project.require_active(), parse_index(data)
     check_release_url(index, release)
     if release in project.revoked:
         raise RevokedError(f"{release} was revoked", "publish the correction under a new tag")
     step = Step(f"Propose the release {release}")
     if old := project.release(release):
-        signed = bool(old.envelope.signatures or project.skips(old.digest))
+        signed = project.was_ever_signed(old)
         # Once it is signed, a file's size alone is no reason to complain.
-        listed = [
-            {(*e[:3], None if signed else e.size) for e in i.files} for i in (index, parse_index(old.envelope.file))
-        ]
-        if listed[0] == listed[1]:
+        if _listed(index, sizes=not signed) == _listed(parse_index(old.envelope.file), sizes=not signed):
             return Step()
         if signed:
             way_out = "asfetch-admin reject drops it" if old.state == "pending" else "revoke it and use a new tag"

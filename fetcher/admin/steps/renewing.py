@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fetcher.admin.git.objects import View
+from fetcher.admin.git.objects import Changes, View
 from fetcher.admin.steps.signing import check_signature
 from fetcher.admin.steps.state import Project
 from fetcher.admin.steps.step import Step
@@ -27,5 +27,5 @@ def renew(view: View, envelope: Envelope) -> Step:
     key, _ = check_signature(envelope, "the mirror snapshot")
     project = Project.of(view, MirrorSnapshot.parse(envelope.file).project.folder)
     signed_snapshot(envelope, key, project.location, view.read(project.path(layout.HISTORY)), next_counter(project))
-    changes = {project.path(layout.FRESHNESS): write_envelope(envelope)}
-    return Step(f"Renew the mirror snapshot of {project.location}", {**changes})
+    changes: Changes = {project.path(layout.FRESHNESS): write_envelope(envelope)}
+    return Step(f"Renew the mirror snapshot of {project.location}", changes)

@@ -56,9 +56,10 @@ def _history_step(project: Project, data: bytes) -> Step:
         raise VerificationError("unlawful activation: the signers file was never proposed")
     unlawful = VerificationError("unlawful activation: this commit does not bring the one signature that was missing")
     proposal = project.signers_subject()
-    if len(new.signers[-1].signatures.keys() - proposal.envelope.signatures.keys()) != 1:
+    newcomers = new.signers[-1].signatures.keys() - proposal.envelope.signatures.keys()
+    if len(newcomers) != 1:
         raise unlawful
-    (key,) = new.signers[-1].signatures.keys() - proposal.envelope.signatures.keys()
+    (key,) = newcomers
     step = signing.sign(view, proposal.path, key, new.signers[-1].signatures[key])
     if project.path(layout.HISTORY) not in step.changes:
         raise unlawful
@@ -73,10 +74,11 @@ def _skip_step(project: Project, envelope: Envelope) -> Step:
 
 def _endorsement_step(project: Project, path: str, data: bytes) -> Step:
     pki, release = parse_pki(data), from_folder(path.rpartition("/")[0])
-    for key in list(pki.signatures)[-1:]:
-        document = Endorsement(release, pki.index_digest, key.name).write()
-        return endorsing.endorse(project.view, Envelope(document, {key: pki.signatures[key]}))
-    return Step()
+    if not pki.signatures:
+        return Step()
+    key = list(pki.signatures)[-1]
+    document = Endorsement(release, pki.index_digest, key.name).write()
+    return endorsing.endorse(project.view, Envelope(document, {key: pki.signatures[key]}))
 
 
 def _signature_step(project: Project, path: str, written: dict[str, bytes]) -> Step:
@@ -103,6 +105,25 @@ def _step_of_own_file(project: Project, path: str, data: bytes) -> Step | None:
     return _endorsement_step(project, path, data) if path.endswith(f"/{layout.PKI}") else None
 
 
+def _attachments(view: View, folder: str, changes: Changes) -> dict[str, bytes]:
+    """The checksums files that a release's folder holds after the changes."""
+    found = {}
+    for path in {*view.files(folder), *changes}:
+        parent, _, name = path.rpartition("/")
+        if parent == folder and name not in (layout.INDEX, layout.SIGNERS):
+            data = changes[path] if path in changes else view.read(path)
+            if data is not None:
+                found[name] = data
+    return dict(sorted(found.items()))
+
+
+def _holds_entries(project: Project, folder: str) -> bool:
+    """Whether signatures are collected in this folder. Those of the active file are only copies."""
+    if folder == project.path(layout.ACTIVE_SIGNATURES):
+        return False
+    return folder == project.path(layout.PROPOSAL_SIGNATURES) or folder.endswith(f"/{layout.SIGNATURES}")
+
+
 def _claimed_step(view: View, changes: Changes) -> Step:
     """A guess. A wrong one can only refuse a commit: the comparison decides."""
     written = {path: data for path, data in changes.items() if data is not None}
@@ -111,12 +132,7 @@ def _claimed_step(view: View, changes: Changes) -> Step:
         if name == layout.PROPOSAL:
             return proposing.propose_signers(view, from_folder(folder), data)
         if name == layout.INDEX:
-            names = {p.rpartition("/")[2]: p for p in (*view.files(folder), *written) if p.rpartition("/")[0] == folder}
-            files = {
-                n: changes.get(p, view.read(p)) for n, p in names.items() if n not in (layout.INDEX, layout.SIGNERS)
-            }
-            attachments = {n: content for n, content in files.items() if content is not None}
-            return proposing.propose_release(view, from_folder(folder), data, attachments)
+            return proposing.propose_release(view, from_folder(folder), data, _attachments(view, folder, changes))
     project = Project.holding(view, next(iter(written), ""))
     if project is None:
         return Step()
@@ -124,11 +140,7 @@ def _claimed_step(view: View, changes: Changes) -> Step:
         if (step := _step_of_own_file(project, path, data)) is not None:
             return step
     for path in written:
-        folder = path.rpartition("/")[0]
-        is_release_or_document = folder.endswith(f"/{layout.SIGNATURES}") and folder != project.path(
-            layout.ACTIVE_SIGNATURES
-        )
-        if is_release_or_document or folder == project.path(layout.PROPOSAL_SIGNATURES):
+        if _holds_entries(project, path.rpartition("/")[0]):
             return _signature_step(project, path, written)
     return Step()
 
@@ -147,10 +159,14 @@ def _broken_rule(view: View, path: str, actual: Changes) -> str:
     return f"no stray files: {path}"
 
 
-def _same(path: str, ours: bytes | None, theirs: bytes | None) -> bool:
-    if ours and theirs and path.endswith(f"/{layout.HISTORY}"):
-        return parse_history(ours) == parse_history(theirs)  # Its layout is not signed, so another tool's will do.
-    return ours == theirs
+def _same(view: View, path: str, ours: bytes | None, theirs: bytes | None) -> bool:
+    if ours == theirs:
+        return True
+    # A history's layout is not signed, so another tool's will do. A checksums file of that name is no history.
+    project = Project.holding(view, path)
+    if ours and theirs and project and path == project.path(layout.HISTORY):
+        return parse_history(ours) == parse_history(theirs)
+    return False
 
 
 def replay(before: View, commit: Commit) -> Step:
@@ -159,6 +175,6 @@ def replay(before: View, commit: Commit) -> Step:
     step = _claimed_step(before, actual)
     lawful = step.effective(before)
     for path in (*actual, *lawful):
-        if path not in actual or path not in lawful or not _same(path, lawful[path], actual[path]):
+        if path not in actual or path not in lawful or not _same(before, path, lawful[path], actual[path]):
             raise VerificationError(_broken_rule(before, path, actual))
     return step

@@ -12,6 +12,7 @@ from fetcher.admin.steps.step import Step, check_not_rejected, signature_path
 from fetcher.errors import FormatError, RevokedError, VerificationError
 from fetcher.formats.documents import Revocation, Skip
 from fetcher.formats.history import Envelope
+from fetcher.formats.jsondoc import Fields
 from fetcher.formats.keys import PublicKey, parse_signature
 from fetcher.formats.text import check_size
 from fetcher.limits import LIMITS
@@ -29,6 +30,15 @@ def check_signature(envelope: Envelope, what: str) -> tuple[PublicKey, bytes]:
     if not Message(envelope.file).signed_by(key, signature):
         raise VerificationError(f"the signature is not {key.id}'s signature of {what}")
     return key, signature
+
+
+def check_plain(data: bytes, document: Revocation | Skip) -> None:
+    """Refuse what others could not sign with open eyes: once pending, it would block the honest document."""
+    # Also keeps a filed skip, with its signatures, within what can be read back.
+    check_size(data, "the document", LIMITS.signature)
+    given, known = (Fields.load(text, "the document", LIMITS.document).values for text in (data, document.write()))
+    if extra := given.keys() - known.keys():
+        raise FormatError(f"the document has an unknown field {min(extra)!r}", "nothing was signed")
 
 
 def _add(project: Project, subject: Subject, key: PublicKey, signature: bytes) -> Step:
@@ -66,7 +76,6 @@ def sign(view: View, path: str, key: PublicKey, signature: bytes) -> Step:
 def _open_or_join(project: Project, subject: Subject | None, envelope: Envelope) -> Step:
     """A revocation or rejection begins with its first signature."""
     key, signature = check_signature(envelope, "the document")
-    check_size(envelope.file, "the document", LIMITS.signature)
     if subject is None or subject.envelope.file != envelope.file:
         raise ConflictError("another document for this is pending", "run the command again to sign that one")
     check_not_rejected(project, subject.digest, subject.title)
@@ -75,6 +84,7 @@ def _open_or_join(project: Project, subject: Subject | None, envelope: Envelope)
 
 def revoke(view: View, envelope: Envelope) -> Step:
     revocation = Revocation.parse(envelope.file)
+    check_plain(envelope.file, revocation)
     project = Project.of(view, revocation.release.folder)
     if project.require_release(revocation.release).digest != revocation.index_digest:
         raise ConflictError(f"the revocation names another index than that of {revocation.release}")
@@ -101,7 +111,9 @@ def _withdraw(project: Project, target: Subject, key: PublicKey, envelope: Envel
 
 def skip(view: View, envelope: Envelope) -> Step:
     """Withdraw one's own entry, or vote to reject a subject with all its entries."""
-    document, (key, _) = Skip.parse(envelope.file), check_signature(envelope, "the skip")
+    document = Skip.parse(envelope.file)
+    check_plain(envelope.file, document)
+    key, _ = check_signature(envelope, "the skip")
     project = Project.holding(view, document.place.folder) or Project(view, document.place)
     if document.key not in (None, key):
         raise ForbiddenError("only its own key can withdraw a signature")

@@ -17,14 +17,18 @@ from fetcher.formats.history import Envelope, History, parse_envelope, parse_his
 from fetcher.formats.index import parse_index
 from fetcher.formats.jsondoc import from_base64
 from fetcher.formats.keys import PublicKey, parse_key
-from fetcher.formats.locations import Location, from_folder
+from fetcher.formats.locations import Location, check_segment, from_folder
 from fetcher.formats.signers import SignersFile, parse_signers
+from fetcher.limits import LIMITS
 from fetcher.trust.chain import revokers_of
 from fetcher.trust.release import release_needs
 from fetcher.trust.tally import Need, Tally, count
 from fetcher.trust.transition import admins_of, transition_needs
 
 Kind = Literal["signers", "release", "revocation", "rejection"]
+
+# Inside a project's folder: one file, named by its digest, for each index that a key change took signatures from.
+_REOPENED = f"{layout.META}/reopened"
 
 _parse_history = lru_cache(maxsize=16)(parse_history)
 
@@ -132,6 +136,15 @@ class Project:
         paths = self.view.files(self.path(layout.SKIPS, layout.digest_name(digest)))
         return [Skip.parse(parse_envelope(self.view.read(path) or b"", path).file) for path in paths]
 
+    def reopened_path(self, release: Subject) -> str:
+        return self.path(_REOPENED, layout.digest_name(release.digest))
+
+    def was_ever_signed(self, release: Subject) -> bool:
+        """Signatures that were withdrawn, or that a key change removed, count too."""
+        if release.envelope.signatures or self.skips(release.digest):
+            return True
+        return self.view.is_file(self.reopened_path(release))
+
     def _collecting(self, kind: Kind, place: Location, path: str, data: bytes, needs: tuple[Need, ...]) -> Subject:
         if kind == "signers":
             folder = self.path(layout.PROPOSAL_SIGNATURES)
@@ -227,7 +240,13 @@ class Project:
 
 
 def subject_at(view: View, path: str) -> tuple[Project, Subject]:
+    """`path` may come from a stranger."""
     try:
+        # Before any look-up, whose cost grows with the square of the path's depth.
+        if len(path) > LIMITS.url:
+            raise FormatError("the path is too long")
+        for part in path.split("/"):
+            check_segment(part)
         project = Project.holding(view, path)
     except FormatError:
         project = None

@@ -7,7 +7,7 @@ from argparse import Namespace
 from contextlib import closing
 
 from fetcher.admin import links, mail
-from fetcher.admin.review import require_file
+from fetcher.admin.desk import require_index
 from fetcher.cli.admin.main import PROGRAM
 from fetcher.cli.admin.sign import review_index
 from fetcher.cli.admin.workbench import Workbench, confirm
@@ -19,8 +19,6 @@ from fetcher.client.files import load_public_key, read_file
 from fetcher.client.policy import make_policy
 from fetcher.client.releases import Authentic
 from fetcher.errors import UsageError, VerificationError, local_io
-from fetcher.formats import layout
-from fetcher.formats.digests import digest_of
 from fetcher.formats.documents import Endorsement, EndorsementRequest
 from fetcher.formats.history import parse_envelope, write_envelope
 from fetcher.formats.locations import Location
@@ -42,11 +40,13 @@ To check it and sign, run:
 def request_endorsement(arguments: Namespace) -> None:
     with Workbench(arguments) as bench:
         smtp, release = bench.config.smtp, bench.origins.place(arguments.url)
-        if arguments.to and mail.check_address(arguments.to) and smtp is None:
-            raise UsageError("--to needs an [smtp] table in the configuration", "without --to, the link is printed")
-        index = require_file(bench.desk, layout.path(release, layout.INDEX))
+        if arguments.to:
+            mail.check_address(arguments.to)
+            if smtp is None:
+                raise UsageError("--to needs an [smtp] table in the configuration", "without --to, the link is printed")
+        index = require_index(bench.desk, release)
         endorser = None if arguments.endorser is None else load_public_key(arguments.endorser)
-        request = EndorsementRequest(release, digest_of(index), endorser).write()
+        request = EndorsementRequest(release, index.digest, endorser).write()
         link = links.make_link(bench.desk.address, bench.desk.submit(bench.signer.envelope(request), bench.caller).path)
         show(link)
         if arguments.to and smtp:

@@ -8,15 +8,16 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from fetcher.admin import drafting, signer
+from fetcher.admin import drafting, seals, signer
 from fetcher.cli.admin.main import PROGRAM
 from fetcher.cli.admin.workbench import Workbench, ask_password, warn
 from fetcher.cli.terminal import say, show
-from fetcher.client.files import load_public_key, read_file, replace_file
+from fetcher.client.files import load_anchor, load_public_key, read_file, replace_file
 from fetcher.errors import LocalFileError, UsageError, local_io, typed_by_user
 from fetcher.formats.digests import digest_of
+from fetcher.formats.jsondoc import Json
 from fetcher.formats.keys import PublicKey
-from fetcher.formats.locations import parse_url, redacted, site_of
+from fetcher.formats.locations import Location, parse_url, redacted, site_of
 from fetcher.formats.signers import ROLES, Group, SignersFile, make_group
 from fetcher.limits import LIMITS
 from fetcher.net.mirror import is_url
@@ -60,11 +61,12 @@ def _extra_group(text: str, active: SignersFile | None) -> Group:
 
 
 def _roles(arguments: Namespace, active: SignersFile | None) -> dict[str, Group]:
-    given = (
-        (role, flag, vars(arguments)[flag], vars(arguments)[f"{flag}_threshold"])
-        for role, flag in zip(ROLES, ("admin", "revoker", "master"), strict=True)
-    )
-    return {role: _group(n, keys, f"--{flag}", active) for role, flag, keys, n in given if keys or n is not None}
+    groups = {}
+    for role, flag in zip(ROLES, ("admin", "revoker", "master"), strict=True):
+        keys, threshold = getattr(arguments, flag), getattr(arguments, f"{flag}_threshold")
+        if keys or threshold is not None:
+            groups[role] = _group(threshold, keys, f"--{flag}", active)
+    return groups
 
 
 def _signers_group(arguments: Namespace, active: SignersFile | None) -> Group:
@@ -86,15 +88,29 @@ def _save(output: Path, data: bytes) -> None:
             replace_file(Path(os.path.realpath(output)), data)
 
 
+def _predecessor(bench: Workbench, project: Location) -> tuple[SignersFile, Json]:
+    """The active file, and what its successor starts from. Names every release that is sealed, or is not."""
+    anchor = load_anchor(bench.arguments.trust) if bench.arguments.trust else None
+    active = drafting.trusted_active(bench.desk, project, bench.origins, anchor)
+    releases = seals.releases_under(bench.desk, project, active)
+    for release in releases:
+        action = "seals" if release.state == "complete" else f"does not seal the {release.state} release"
+        say(f"{PROGRAM}: the update {action} {release.place} ({release.digest})")
+    return active, drafting.successor_fields(active, [release for release in releases if release.state == "complete"])
+
+
 def signers(arguments: Namespace) -> None:
     with typed_by_user():
         project = parse_url(arguments.project)
         for url in arguments.mirror_url:
             site_of(url)
+    if arguments.trust and not arguments.update:
+        raise UsageError("--trust goes with --update")
     with Workbench(arguments) as bench:
-        active, base = drafting.successor_fields(bench.desk, project) if arguments.update else (None, {})
-    server = [redacted(arguments.mirror)] if is_url(arguments.mirror or "") and "mirrors" not in base else []
-    mirrors = arguments.mirror_url or server
+        active, base = _predecessor(bench, project) if arguments.update else (None, {})
+    mirrors = arguments.mirror_url
+    if not mirrors and "mirrors" not in base and is_url(arguments.mirror or ""):
+        mirrors = [redacted(arguments.mirror)]
     extra = [_extra_group(text, active) for text in arguments.also_required]
     data = drafting.draft(base, project, _signers_group(arguments, active), _roles(arguments, active), extra, mirrors)
     if not mirrors and not base.get("mirrors"):
@@ -103,5 +119,4 @@ def signers(arguments: Namespace) -> None:
         sys.stdout.buffer.write(data)
         return
     _save(Path(arguments.output), data)
-    sealing = f", sealing {len(base['sealed'])} release(s)" if active else ""
-    say(f"{PROGRAM}: wrote {arguments.output} ({digest_of(data)}){sealing}")
+    say(f"{PROGRAM}: wrote {arguments.output} ({digest_of(data)})")

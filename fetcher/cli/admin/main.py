@@ -82,6 +82,7 @@ _COMMANDS: tuple[tuple[str, str, str, tuple[Argument, ...]], ...] = (
             _arg("--threshold", "how many of the keys must sign a release", type=int, metavar="N"),
             _arg("-o --output", "write here, not to standard output", metavar="FILE"),
             _switch("--update", "write the successor of the mirror's active file, keeping what is not given"),
+            _arg("--trust", "with --update: a trust anchor, in place of the origin's", metavar="FILE|sha256:HEX"),
             _many("--mirror-url", "URL", "where users read the mirror (default: --mirror, if it is a URL); repeatable"),
             *_role("admin", "keys that change this file"),
             *_role("revoker", "keys that revoke releases"),
@@ -117,12 +118,12 @@ _COMMANDS: tuple[tuple[str, str, str, tuple[Argument, ...]], ...] = (
     ),
     (
         "revoke",
-        "publish",
+        "retract",
         "revoke a release, or join its pending revocation",
         (_RELEASE_URL, _arg("--reason", "why, for users to read", metavar="TEXT"), *_PUBLISH),
     ),
-    ("withdraw", "publish", "take back your signature from what is pending", (_URL, _REASON, *_PUBLISH)),
-    ("reject", "publish", "vote, as an admin, to drop what is pending", (_URL, _REASON, *_PUBLISH)),
+    ("withdraw", "retract", "take back your signature from what is pending", (_URL, _REASON, *_PUBLISH)),
+    ("reject", "retract", "vote, as an admin, to drop what is pending", (_URL, _REASON, *_PUBLISH)),
     ("pending", "show", "list what awaits your signature", _PUBLISH),
     ("status", "show", "show where a project or release stands", (_URL, *_PUBLISH)),
     (

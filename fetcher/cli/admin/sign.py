@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from fetcher.admin import review
-from fetcher.admin.desk import Status
-from fetcher.admin.local import update_warnings
+from fetcher.admin import review, seals
+from fetcher.admin.desk import Status, require_file
 from fetcher.cli.admin.workbench import Workbench, confirm, warn
 from fetcher.cli.describe import describe_signers, roles
 from fetcher.cli.terminal import say, show
@@ -36,47 +36,68 @@ def _changes(old: SignersFile, new: SignersFile) -> Iterator[str]:
         yield f"mirrors: become {' '.join(new.mirrors) or 'none'}"
 
 
-def _seals(bench: Workbench, project: Location, old: SignersFile, new: SignersFile) -> Iterator[str]:
+def _seals(bench: Workbench, project: Location, old: SignersFile | None, new: SignersFile) -> Iterator[str]:
     if new.sealed is None:
         return
-    releases = review.releases_of(bench.desk, project, old)
+    releases = seals.releases_under(bench.desk, project, old) if old else []
     for release in releases:
         if release.digest in new.sealed:
-            yield f"seals {release.place}" + f" (which is {release.state})" * (release.state != "complete")
+            caution = "" if release.state == "complete" else f", which is {release.state}"
+            yield f"seals {release.place} ({release.digest}){caution}"
         elif release.state != "revoked":
             yield f"leaves unsealed, to be signed again: {release.place}"
     for digest in sorted(new.sealed - {release.digest for release in releases}):
         warn(f"it seals {digest}, which is no release on this mirror: the old keys could use that to sign anything")
 
 
-def _review_signers(bench: Workbench, project: Location, data: bytes) -> Iterator[str]:
-    new = parse_signers(data)
+def _review_signers(bench: Workbench, project: Location, new: SignersFile, old: SignersFile | None) -> Iterator[str]:
     witness = review.compare_signers(new, project, bench.origins, bench.arguments.files)
-    yield f"signers file of {project} ({new.digest}), the same as {witness}"
-    yield from (f"  {line}" for line in describe_signers(new))
-    active = bench.desk.read(layout.path(project, layout.SIGNERS))
-    if active == data:  # Other signatures have just activated it.
-        return
-    old = parse_signers(active) if active else None
     # Else a mirror could make an update look harmless, or hide its seals, by showing another predecessor.
     if new.previous not in (None, old and old.digest):
         raise VerificationError("the mirror's active signers file is not the one that the update replaces")
+    yield f"signers file of {project} ({new.digest}), the same as {witness}"
+    yield from (f"  {line}" for line in describe_signers(new))
     if old:
-        for warning in update_warnings(new):
+        for warning in seals.update_warnings(new):
             warn(warning)
         yield "this update:"
-        yield from (f"  {line}" for line in (*_changes(old, new), *_seals(bench, project, old, new)))
+        yield from (f"  {line}" for line in _changes(old, new))
+    yield from (f"  {line}" for line in _seals(bench, project, old, new))
 
 
 def review_index(bench: Workbench, project: Location, release: Location, index: Index) -> Iterator[str]:
-    witness = review.compare_index(index, project, release, bench.origins, bench.arguments.files)
-    yield f"release {release} ({index.digest}), the same as {witness}"
-    yield from (f"  {entry.algo}:{entry.hash}  {entry.name}" for entry in index.files)
+    compared = review.compare_index(index, project, release, bench.origins, bench.arguments.files)
+    yield f"release {release} ({index.digest}), the same as {compared.witness}"
+    yield from (f"  {entry.algo}:{entry.hash}  {entry.name}" for entry in compared.entries)
+    if compared.left_out:
+        warn(f"the index leaves out {', '.join(compared.left_out)}")
 
 
-def project_of(bench: Workbench, release: Location) -> Location:
-    """Only to address the forge's API, so where the forge has none the release's site will do."""
-    return bench.origins.forge(release).project_of(release) or release.root
+class Offer(NamedTuple):
+    """Bytes to sign. The path is worked out here and the bytes are reviewed as that kind, whatever the mirror says."""
+
+    path: str
+    data: bytes
+    review: Iterator[str]
+
+
+def _release_offer(bench: Workbench, release: Location) -> Offer:
+    path = layout.path(release, layout.INDEX)
+    index = parse_index(require_file(bench.desk, path))
+    # Only to address the forge's API, so where the forge has none the release's site will do.
+    project = bench.origins.forge(release).project_of(release) or release.root
+    return Offer(path, index.raw, review_index(bench, project, release, index))
+
+
+def _signers_offer(bench: Workbench, project: Location) -> Offer | None:
+    """None when there is no proposal, or when other signatures have just activated it."""
+    path = layout.path(project, layout.PROPOSAL)
+    data = bench.desk.read(path)
+    active = bench.desk.read(layout.path(project, layout.SIGNERS))
+    if data is None or data == active:
+        return None
+    old = None if active is None else parse_signers(active)
+    return Offer(path, data, _review_signers(bench, project, parse_signers(data), old))
 
 
 def _offline_signature(path: str, status: Status, data: bytes) -> tuple[PublicKey, bytes]:
@@ -88,6 +109,10 @@ def _offline_signature(path: str, status: Status, data: bytes) -> tuple[PublicKe
     raise VerificationError(f"{path} is not a signature of {status.path} by a key that may sign it")
 
 
+def _not_eligible(key: PublicKey, place: Location) -> VerificationError:
+    return VerificationError(f"the key {key.id} is not one of those that may sign {place}")
+
+
 def sign(arguments: Namespace) -> None:
     if not (arguments.key or arguments.signature):
         raise UsageError("sign needs --key FILE, or --signature X.minisig for a key kept offline")
@@ -97,24 +122,22 @@ def sign(arguments: Namespace) -> None:
         status = bench.desk.subjects(place)[0]
         if status.state == "revoked":
             raise RevokedError(f"{place} was revoked", "nothing was signed")
-        # The path is worked out here, and the bytes are checked as that kind: the mirror's word picks neither.
-        is_release = status.kind == "release"
-        name = layout.INDEX if is_release else layout.PROPOSAL if status.state == "pending" else layout.SIGNERS
-        path = layout.path(place, name)
-        data = bench.desk.read(path) or review.require_file(bench.desk, path.removesuffix(".pending"))
-        key, signature = (
-            _offline_signature(arguments.signature, status, data) if arguments.signature else (bench.signer.key, None)
-        )
+        offer = _release_offer(bench, place) if status.kind == "release" else _signers_offer(bench, place)
+        if offer is None:
+            if arguments.key and bench.signer.key not in status.eligible:
+                raise _not_eligible(bench.signer.key, place)
+            bench.report(bench.desk.subjects(place)[0])
+            return
+        if arguments.signature:
+            key, signature = _offline_signature(arguments.signature, status, offer.data)
+        else:
+            key, signature = bench.signer.key, None
         if key not in status.eligible:
-            raise VerificationError(f"the key {key.id} is not one of those that may sign {place}")
-        if key in status.signed or name == layout.SIGNERS:
+            raise _not_eligible(key, place)
+        if key in status.signed:
             bench.report(status)
             return
-        if is_release:
-            lines = review_index(bench, project_of(bench, place), place, parse_index(data))
-        else:
-            lines = _review_signers(bench, place, data)
-        for line in lines:
+        for line in offer.review:
             tell(line)
         confirm(f"Sign this as {key.id}?", yes=arguments.yes)
-        bench.report(bench.desk.sign(path, key, signature or bench.signer.minisig(data)))
+        bench.report(bench.desk.sign(offer.path, key, signature or bench.signer.minisig(offer.data)))

@@ -53,8 +53,9 @@ def status_lines(status: Status) -> list[str]:
     what = "signers file of" if status.kind == "signers" else status.kind
     state = "active" if (status.kind, status.state) == ("signers", "complete") else status.state
     rows = (("signed", status.signed), ("waiting", status.waiting))
+    summary = f", {status.summary}" if status.summary else ""
     return [
-        f"{what} {status.place}: {state}" + f", {status.summary}" * bool(status.summary),
+        f"{what} {status.place}: {state}{summary}",
         *(f"  {title:8} {', '.join(key.label for key in keys)}" for title, keys in rows if keys),
     ]
 

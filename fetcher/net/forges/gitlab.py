@@ -26,6 +26,9 @@ class GitLab(Forge):
     def signers_source(self, url: Location) -> tuple[Location, str]:
         project = self.project_of(url)
         if project is None and url.name != SIGNERS and len(url.parts) >= 2:
+            # No project has these names. They are GitLab's older addresses of files, a fork's commits included.
+            if {"raw", "blob"}.intersection(url.parts[1:]):
+                raise not_a_branch(url)
             return url, ""
         inner = url.parts[len(project.parts) + 1 :] if project else ()
         if project is None or url.name != SIGNERS or inner[0] not in ("blob", "raw"):

@@ -74,11 +74,12 @@ class Forge:
 
     def signers_source(self, url: Location) -> tuple[Location, str]:
         """The project and branch that a signers file's URL names. The project's own URL will do."""
-        if url.name != SIGNERS:
-            return url, ""
-        if any(map(_COMMIT.fullmatch, url.parts)) or url.find("refs", "pull") is not None:
+        project = url.parent if url.name == SIGNERS else url
+        # A forge that nobody named as one: a stranger's commit or a release's asset must not squat inside a project.
+        is_commit = any(map(_COMMIT.fullmatch, project.parts)) or project.find("refs", "pull") is not None
+        if is_commit or marked_project(project):
             raise not_a_branch(url)
-        return url.parent, ""
+        return project, ""
 
     def signers_url(self, project: Location) -> str:
         return project.join(SIGNERS).url

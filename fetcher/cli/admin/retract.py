@@ -1,0 +1,106 @@
+"""revoke, withdraw and reject."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from datetime import datetime, timezone
+
+from fetcher.admin.desk import Status, require_file, require_index
+from fetcher.admin.refusals import ConflictError, UnknownError
+from fetcher.admin.steps.signing import check_plain
+from fetcher.cli.admin.main import PROGRAM
+from fetcher.cli.admin.workbench import Workbench
+from fetcher.cli.terminal import say
+from fetcher.errors import NotSignedError, UsageError, VerificationError
+from fetcher.formats.digests import parse_digest
+from fetcher.formats.documents import Revocation, Skip, write_time
+from fetcher.formats.keys import PublicKey, parse_key
+from fetcher.formats.locations import Location
+
+
+def _revocation(bench: Workbench, place: Location, subjects: list[Status]) -> bytes:
+    """The pending revocation, or a new one."""
+    index = require_index(bench.desk, place)
+    pending = next((status for status in subjects if status.kind == "revocation"), None)
+    if pending is None:
+        if not bench.arguments.reason:
+            raise UsageError("a revocation needs --reason TEXT, which users will read")
+        return Revocation(place, index.digest, bench.arguments.reason, write_time(datetime.now(timezone.utc))).write()
+    # The mirror chose these bytes. Sign only what the command line asked for, and show the rest.
+    data = require_file(bench.desk, pending.path)
+    revocation = Revocation.parse(data)
+    check_plain(data, revocation)
+    if (revocation.release, revocation.index_digest) != (place, index.digest):
+        raise VerificationError(f"the pending document is not a revocation of {place}", "nothing was signed")
+    say(f"{PROGRAM}: joining the pending revocation of {revocation.timestamp}, whose reason is: {revocation.reason}")
+    return data
+
+
+def revoke(arguments: Namespace) -> None:
+    with Workbench(arguments) as bench:
+        place = bench.origins.place(arguments.url)
+        subjects = bench.desk.subjects(place)
+        if subjects[0].kind != "release":
+            raise UsageError(f"{place} is a project, and only a release can be revoked")
+        if subjects[0].state == "revoked":
+            bench.report(subjects[0])
+        else:
+            bench.report(bench.desk.submit(bench.signer.envelope(_revocation(bench, place, subjects)), bench.caller))
+
+
+def _skipped_before(bench: Workbench, place: Location, key: PublicKey | None) -> bool:
+    """Whether the log shows that this command has already been carried out."""
+    subjects = [subject for subject in bench.desk.log(place) if subject["url"] == place.url]
+    if key is None:
+        return [subject["state"] for subject in subjects if subject["kind"] != "rejection"][-1:] == ["rejected"]
+    mine = [entry["state"] for subject in subjects for entry in subject["entries"] if parse_key(entry["key"]) == key]
+    return mine[-1:] == ["withdrawn"]
+
+
+def _pending_rejection(bench: Workbench, subjects: list[Status], ours: Skip) -> bytes | None:
+    """The vote that others have begun on the same subject."""
+    for status in subjects:
+        if status.kind == "rejection":
+            data = require_file(bench.desk, status.path)
+            theirs = Skip.parse(data)
+            if theirs._replace(reason=ours.reason) == ours:
+                check_plain(data, theirs)
+                say(f"{PROGRAM}: joining the pending rejection, whose reason is: {theirs.reason}")
+                return data
+    return None
+
+
+def _skip(bench: Workbench, key: PublicKey | None) -> None:
+    """Withdraw the key's signature or, with none, vote to reject."""
+    place = bench.origins.place(bench.arguments.url)
+    try:
+        subjects = bench.desk.subjects(place)
+    except NotSignedError:
+        subjects = []
+    targets = [s for s in subjects if s.state == "pending" and s.kind != "rejection" and key in (None, *s.signed)]
+    if not targets:
+        if _skipped_before(bench, place, key):
+            say(f"{PROGRAM}: already {'withdrawn' if key else 'rejected'}")
+            return
+        if not subjects:
+            raise UnknownError(f"the mirror has nothing at {place}")
+        if subjects[0].state == "pending":
+            raise ConflictError(f"this key has no signature at {place} to withdraw")
+        raise ConflictError(f"nothing is pending at {place}", "what is complete can only be revoked")
+
+    # A revocation is the later word on a release, so it is the first to be taken back.
+    target = targets[-1]
+    skip = Skip(place, parse_digest(target.digest, "the mirror's digest"), key, bench.arguments.reason)
+    say(f"{PROGRAM}: {'withdrawing from' if key else 'rejecting'} the pending {target.kind} ({skip.subject})")
+    document = _pending_rejection(bench, subjects, skip) or skip.write()
+    bench.report(bench.desk.submit(bench.signer.envelope(document), bench.caller))
+
+
+def withdraw(arguments: Namespace) -> None:
+    with Workbench(arguments) as bench:
+        _skip(bench, bench.signer.key)
+
+
+def reject(arguments: Namespace) -> None:
+    with Workbench(arguments) as bench:
+        _skip(bench, None)
