@@ -28,7 +28,7 @@ def tell_success(delivery: Delivery, console: Console, *, summarised: bool = Fal
     """--allow-unsigned leaves the level open, so -q does not hide the weaker one, unless a summary follows."""
     result = delivery.result
     level = "" if result.level == "signed" else f" [level: {result.level}]"
-    say = console.say if result.level == "checksum" and not summarised else console.notice
+    say = console.insist if result.level == "checksum" and not summarised else console.notice
     say(f"{result.path or shown(result.url)}: {delivery.basis}{level}")
 
 

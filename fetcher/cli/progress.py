@@ -25,22 +25,23 @@ class Console(Observer):
         self._bars: dict[str, tqdm[NoReturn]] = {}
         self._lock = threading.Lock()
 
-    def say(self, text: str) -> None:
+    def insist(self, text: str) -> None:
+        """Shown even when quiet."""
         with self._lock:
             for bar in self._bars.values():
                 bar.clear()
             say(f"asfetch: {text}")
 
     def warning(self, text: str) -> None:
-        self.say(f"warning: {text}")
+        self.insist(f"warning: {text}")
 
     def notice(self, text: str) -> None:
         if not self._quiet:
-            self.say(text)
+            self.insist(text)
 
     def detail(self, text: str) -> None:
         if self._verbose:
-            self.say(text)
+            self.insist(text)
 
     def progress(self, url: str, done: int, total: int | None) -> None:
         if not self._draws:

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from fetcher.cli import standin
+from fetcher.cli import shim
 from fetcher.cli.outcomes import console_for, gravest
 from fetcher.cli.terminal import say
 from fetcher.cli.usage import RUN_FLAGS, command_help
@@ -80,7 +80,7 @@ def main(arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory(prefix=".asfetch-run-", ignore_cleanup_errors=True) as name:
         folder = Path(name).absolute()
         ledger = Handover.create(folder, invocation).ledger
-        path = install_shims(folder, standin.__name__)
+        path = install_shims(folder, shim.__name__)
         if "://" in script:
             script = _fetch_script(invocation, script, folder, ledger)
         code = execute([*command_for(script), *rest], path)

@@ -1,13 +1,10 @@
-"""The course of `asfetch curl` and `asfetch wget`, and the way in for the shims of `asfetch run`."""
+"""The course of `asfetch curl` and `asfetch wget`."""
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, redirect_stderr
-from importlib import import_module
-from pathlib import Path
 from typing import Protocol
 
 from fetcher.cli import terminal
@@ -104,12 +101,3 @@ class Command:
         if refusal and sys.stderr is not self._stderr:
             with redirect_stderr(self._stderr):
                 terminal.report(f"asfetch {self._name}", error)
-
-
-def main(arguments: list[str]) -> int:
-    folder, name, *rest = arguments
-    for stream in ("stdout", "stderr"):
-        if getattr(sys, stream) is None:  # `2>&-` is an old way to ask for silence.
-            setattr(sys, stream, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w"))
-    tool = import_module(f"fetcher.cli.{name}")
-    return terminal.run(f"asfetch {name}", lambda: int(tool.main(rest, Handover.load(Path(folder)))))
