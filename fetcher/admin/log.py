@@ -21,6 +21,8 @@ _SCHEMA = """
 CREATE TABLE IF NOT EXISTS position (id INTEGER PRIMARY KEY, head TEXT);
 CREATE TABLE IF NOT EXISTS events (head TEXT, time INTEGER, what TEXT, kind TEXT, url TEXT, digest TEXT, key TEXT)
 """
+# A commit may claim any time, even one that neither SQLite nor a calendar can hold.
+_LATEST_TIME = 2**35
 # The state that an event leaves its subject in, and the state that it leaves the counted entries in.
 _OUTCOMES = {
     "proposed": ("pending", "counted"),
@@ -35,7 +37,7 @@ _OUTCOMES = {
 def _apply(subject: Json, event: Event, commit: str, time: int) -> None:
     counted = [entry for entry in subject["entries"] if entry["state"] == "counted"]
     if event.what == "signed":
-        moment = write_time(datetime.fromtimestamp(min(max(time, 0), 2**35), timezone.utc))
+        moment = write_time(datetime.fromtimestamp(time, timezone.utc))
         subject["entries"].append({"key": event.key, "commit": commit, "time": moment, "state": "counted"})
         subject["state"] = "pending" if subject["state"] == "dropped" else subject["state"]
     elif event.what == "withdrawn":
@@ -77,7 +79,8 @@ class Log:
         for commit in commits:
             with suppress(AsfetchError):  # An illegal commit is no entry. The audit names it.
                 step = replay(self._store.view(next(iter(commit.parents), None)), commit)
-                rows = ((commit.id, commit.time, *event) for event in step.events)
+                time = min(max(commit.time, 0), _LATEST_TIME)
+                rows = ((commit.id, time, *event) for event in step.events)
                 db.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
         db.execute("REPLACE INTO position VALUES (0, ?)", (head,))
 

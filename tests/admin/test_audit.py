@@ -1,5 +1,6 @@
 import json
 import random
+import re
 import shutil
 import subprocess
 
@@ -119,6 +120,16 @@ def test_a_legal_step_made_with_stock_git_passes_and_counts(lived):
     assert lived.state(lived.waiting) == "complete"
     lived.sign(lived.url, "bob", "dave").expect(0, "active")
     admin_here("audit", lived.folder).expect(0)
+
+
+def test_a_commit_with_an_absurd_time_is_still_an_entry(lived):
+    add_signature(lived, lived.waiting, "carol")
+    lived.commit_by_hand()
+    text = re.sub(r"> \d+ ", f"> {10**30} ", git(lived.folder, "cat-file", "commit", "HEAD"))
+    command = ["git", "-C", lived.folder, "hash-object", "-w", "-t", "commit", "--literally", "--stdin"]
+    commit = subprocess.run(command, input=text + "\n", capture_output=True, text=True).stdout
+    (lived.folder / ".git/refs/heads/main").write_text(commit)
+    assert len(lived.lines("log", lived.waiting)[0]["entries"]) == 2
 
 
 def test_a_tree_that_hides_a_second_entry_is_refused(lived):

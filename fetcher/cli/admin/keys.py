@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fetcher.admin import drafting, seals, signer
-from fetcher.cli.admin.main import PROGRAM
+from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.workbench import Workbench, ask_password, warn
 from fetcher.cli.terminal import say, show
 from fetcher.client.files import load_anchor, load_public_key, read_file, replace_file

@@ -1,21 +1,16 @@
-"""The commands and flags of `asfetch-admin`."""
+"""From the arguments of `asfetch-admin` to the function of one command, which is imported only then."""
 
 from __future__ import annotations
 
-import re
 import sys
-from argparse import ArgumentParser, ArgumentTypeError
-from datetime import timedelta
+from argparse import ArgumentParser
 from importlib import import_module
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from fetcher.cli import terminal
+from fetcher.cli.admin.commands import COMMANDS, PROGRAM
 from fetcher.errors import UsageError
 from fetcher.version import VERSION
-
-PROGRAM = "asfetch-admin"
-Argument = tuple[tuple[str, ...], dict[str, Any]]
 
 
 class _Parser(ArgumentParser):
@@ -23,183 +18,11 @@ class _Parser(ArgumentParser):
         raise UsageError(message, f"see {self.prog} --help")
 
 
-def _duration(text: str) -> timedelta:
-    match = re.fullmatch(r"([1-9][0-9]{0,5})([smhd])", text)
-    if not match:
-        raise ArgumentTypeError("give a time such as 90s, 30m, 12h or 7d")
-    return timedelta(seconds=int(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]])
-
-
-def _arg(names: str, help: str, **options: Any) -> Argument:
-    return tuple(names.split()), {"help": help, **options}
-
-
-def _switch(names: str, help: str) -> Argument:
-    return _arg(names, help, action="store_true")
-
-
-def _many(names: str, metavar: str, help: str, **options: Any) -> Argument:
-    return _arg(names, help, metavar=metavar, action="append", default=[], **options)
-
-
-def _role(name: str, who: str) -> tuple[Argument, ...]:
-    threshold = _arg(f"--{name}-threshold", f"how many {who} must sign (default: all)", type=int, metavar="N")
-    return _many(f"--{name}", "KEY", f"one of the {who}; repeatable"), threshold
-
-
-_CONFIG = _arg("--config", "configuration file to use in place of the user's", metavar="FILE")
-_JSON = _switch("--json", "answer in JSON")
-_MIRROR = (
-    _arg("--mirror", "a mirror's folder, or a signing server (default: ASFETCH_MIRROR)", metavar="DIR|URL"),
-    _arg("--key", "your secret key; its password comes from a prompt or ASFETCH_PASSWORD", metavar="FILE"),
-    _CONFIG,
-)
-_PUBLISH = (*_MIRROR, _JSON)
-_SIGNERS_URL = _arg("url", "where the origin shows the signers file", metavar="SIGNERS_URL")
-_RELEASE_URL = _arg("url", "the folder that the release's files are downloaded from", metavar="RELEASE_URL")
-_URL = _arg("url", "a project or a release", metavar="URL")
-_FILES = _arg("--files", "compare with your own copies, not with the origin", type=Path, metavar="DIR")
-_YES = _switch("-y --yes", "do not ask for confirmation")
-_REASON = _arg("--reason", "why, for the log", default="", metavar="TEXT")
-_TRUST = _many("--trust", "FILE|sha256:HEX", "a trust anchor, in place of the origins; repeatable")
-_LIFETIME = _arg("--valid-for", "how long a mirror snapshot holds (default 24h)", type=_duration, default="24h")
-
-# A command's name, the module of this package that has its function, its purpose and its arguments.
-_COMMANDS: tuple[tuple[str, str, str, tuple[Argument, ...]], ...] = (
-    (
-        "keygen",
-        "keys",
-        "make a minisign key pair",
-        (_arg("path", "writes PATH and PATH.pub", type=Path, metavar="PATH"), _switch("--no-password", "for robots")),
-    ),
-    (
-        "signers",
-        "keys",
-        "write a signers file",
-        (
-            _arg("keys", "a public key or its file", nargs="*", metavar="KEY"),
-            _arg("--project", "the project's URL", required=True, metavar="URL"),
-            _arg("--threshold", "how many of the keys must sign a release", type=int, metavar="N"),
-            _arg("-o --output", "write here, not to standard output", metavar="FILE"),
-            _switch("--update", "write the successor of the mirror's active file, keeping what is not given"),
-            _arg("--trust", "with --update: a trust anchor, in place of the origin's", metavar="FILE|sha256:HEX"),
-            _many("--mirror-url", "URL", "where users read the mirror (default: --mirror, if it is a URL); repeatable"),
-            *_role("admin", "keys that change this file"),
-            *_role("revoker", "keys that revoke releases"),
-            *_role("master", "offline recovery keys"),
-            _many("--also-required", "N:KEY,...[:GLOB,...]", "a further group that must sign; repeatable"),
-            *_MIRROR,
-        ),
-    ),
-    ("register", "publish", "propose a project's first signers file", (_SIGNERS_URL, *_PUBLISH)),
-    ("update", "publish", "propose a new signers file", (_SIGNERS_URL, *_PUBLISH)),
-    (
-        "release",
-        "publish",
-        "propose a release",
-        (
-            _RELEASE_URL,
-            _many("--checksums", "NAME", "a checksums file of the release; repeatable"),
-            _arg("--files", "take the checksums from the files in this folder", type=Path, metavar="DIR"),
-            *_PUBLISH,
-        ),
-    ),
-    (
-        "sign",
-        "sign",
-        "review and sign a signers file or a release",
-        (
-            _URL,
-            _arg("--signature", "hand in this signature, made offline", metavar="X.minisig"),
-            _FILES,
-            _YES,
-            *_PUBLISH,
-        ),
-    ),
-    (
-        "revoke",
-        "retract",
-        "revoke a release, or join its pending revocation",
-        (_RELEASE_URL, _arg("--reason", "why, for users to read", metavar="TEXT"), *_PUBLISH),
-    ),
-    ("withdraw", "retract", "take back your signature from what is pending", (_URL, _REASON, *_PUBLISH)),
-    ("reject", "retract", "vote, as an admin, to drop what is pending", (_URL, _REASON, *_PUBLISH)),
-    ("pending", "show", "list what awaits your signature", _PUBLISH),
-    ("status", "show", "show where a project or release stands", (_URL, *_PUBLISH)),
-    (
-        "log",
-        "show",
-        "show the signing log",
-        (_arg("url", "a project or a release", nargs="?", metavar="URL"), *_PUBLISH),
-    ),
-    ("checksums", "show", "read a checksums file", (_arg("file", "the file", type=Path, metavar="FILE"), _JSON)),
-    (
-        "request-endorsement",
-        "endorse",
-        "invite an outsider to vouch for a release",
-        (
-            _RELEASE_URL,
-            _arg("--endorser", "their public key (default: anyone, a few times)", metavar="KEY"),
-            _arg("--to", "mail the link to this address", metavar="ADDRESS"),
-            *_MIRROR,
-        ),
-    ),
-    (
-        "endorse",
-        "endorse",
-        "check a release and vouch for it",
-        (
-            _arg("url", "the link of a request, or the release", metavar="LINK|RELEASE_URL"),
-            _arg("--name", "your name, as pki.json will show it", default=""),
-            _arg("--trust", "the project's trust anchor, in place of the origin's", metavar="FILE|sha256:HEX"),
-            _arg("-o --output", "write the endorsement to a file, to send to a maintainer", type=Path, metavar="FILE"),
-            _arg("--add", "as a maintainer, add an endorsement that came as a file", metavar="FILE"),
-            *(_FILES, _YES, *_MIRROR),
-        ),
-    ),
-    (
-        "serve",
-        "operate",
-        "run the signing server; with --key, it signs mirror snapshots",
-        (
-            _arg("--port", "0 picks a free one (default 3000)", type=int, default=3000, metavar="N"),
-            _arg("--host", "the address to listen on (default 127.0.0.1)", default="127.0.0.1"),
-            _many("--allow-origin", "URL", "also fetch from here, beside the public forges; repeatable"),
-            _arg(
-                "--rate-limit", "/v1 requests a second from one address; 0: any (default 100)", type=float, default=100
-            ),
-            *(_LIFETIME, *_MIRROR),
-        ),
-    ),
-    ("renew", "operate", "sign a fresh mirror snapshot of each project", (_LIFETIME, *_MIRROR)),
-    (
-        "audit",
-        "operate",
-        "check that every commit of a mirror is a legal step",
-        (
-            _arg("folder", "the mirror's repository", type=Path, metavar="DIR"),
-            _arg("--since", "take this commit as audited", metavar="COMMIT"),
-            *(_TRUST, _CONFIG),
-        ),
-    ),
-    (
-        "sync",
-        "operate",
-        "advance a replica through audited commits",
-        (
-            _arg("source", "the git URL or path of the mirror", metavar="SOURCE"),
-            _arg("folder", "the replica", type=Path, metavar="DIR"),
-            *(_TRUST, _CONFIG),
-        ),
-    ),
-)
-
-
 def _dispatch(arguments: list[str]) -> int:
     top = _Parser(prog=PROGRAM, description="Publish signed releases for asfetch.", allow_abbrev=False)
     top.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
-    for name, module, purpose, specs in _COMMANDS:
+    for name, module, purpose, specs in COMMANDS:
         parser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         for names, options in specs:
             parser.add_argument(*names, **options)

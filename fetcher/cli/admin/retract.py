@@ -8,7 +8,7 @@ from datetime import datetime, timezone
 from fetcher.admin.desk import Status, require_file, require_index
 from fetcher.admin.refusals import ConflictError, UnknownError
 from fetcher.admin.steps.signing import check_plain
-from fetcher.cli.admin.main import PROGRAM
+from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.workbench import Workbench
 from fetcher.cli.terminal import say
 from fetcher.errors import NotSignedError, UsageError, VerificationError
@@ -77,7 +77,8 @@ def _skip(bench: Workbench, key: PublicKey | None) -> None:
         subjects = bench.desk.subjects(place)
     except NotSignedError:
         subjects = []
-    targets = [s for s in subjects if s.state == "pending" and s.kind != "rejection" and key in (None, *s.signed)]
+    pending = [status for status in subjects if status.state == "pending" and status.kind != "rejection"]
+    targets = [status for status in pending if key is None or key in status.signed]
     if not targets:
         if _skipped_before(bench, place, key):
             say(f"{PROGRAM}: already {'withdrawn' if key else 'rejected'}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from fetcher.cli.admin.main import PROGRAM
+from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.workbench import Workbench, status_lines, warn
 from fetcher.cli.terminal import say, show, show_json
 from fetcher.client.files import read_file

@@ -17,7 +17,7 @@ from fetcher.admin.local import LocalDesk
 from fetcher.admin.origins import Origins
 from fetcher.admin.remote import RemoteDesk
 from fetcher.admin.signer import Signer
-from fetcher.cli.admin.main import PROGRAM
+from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.terminal import say, show, show_json
 from fetcher.client.config import environment_mirrors, load_config
 from fetcher.errors import UsageError, printable
