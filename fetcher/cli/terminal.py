@@ -45,6 +45,10 @@ def run(program: str, command: Callable[[], int]) -> int:
     signal.signal(signal.SIGTERM, _terminate)
     # Searching the imported modules for garbage, as they load and again at exit, is a fifth of a short run.
     gc.set_threshold(200_000)
+    # Of closed streams, `2>&-` is an old way to ask for silence. A file written to `>&-` would be lost, and must fail.
+    for stream, mode in (("stdout", os.O_RDONLY), ("stderr", os.O_WRONLY)):
+        if getattr(sys, stream) is None:
+            setattr(sys, stream, os.fdopen(os.open(os.devnull, mode), "w"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -167,7 +167,7 @@ class Client:
     def _signed_check(self, url: str, credentials: Headers) -> Check:
         file = parse_url(url)
         try:
-            project, index, signers, endorsers = self.releases.authenticate(file.parent, [file.name], credentials)
+            project, index, signers, endorsers, _ = self.releases.authenticate(file.parent, [file.name], credentials)
         except UnsignedProjectError as unsigned:
             if self._published is None:
                 raise

@@ -60,6 +60,8 @@ class Authentic(NamedTuple):
     listing: Index
     signers: tuple[PublicKey, ...]
     endorsers: tuple[PublicKey, ...]
+    maintainers: tuple[PublicKey, ...]
+    """Every key of the newest trusted signers file."""
 
 
 class Releases:
@@ -174,4 +176,4 @@ class Releases:
         groups = self._context.rules_for(chain.project).endorsers
         endorsed = count_endorsements(groups, parse_pki(published) if published else None, release, listing.digest)
         rules.require(endorsed, what, "endorsed")
-        return Authentic(chain.project, listing, tuple(tally.signed), tuple(endorsed.signed))
+        return Authentic(chain.project, listing, tuple(tally.signed), tuple(endorsed.signed), chain.files[-1].keys)

@@ -104,12 +104,12 @@ class Transfer:
             raise NetworkError(f"the connection was cut after {self._sink.size} of {total} bytes", fault="cut")
 
     def _check_size(self, size: int, html: bool = False) -> None:
-        most = self._session.settings.max_filesize
-        if most and max(size, self._signed_size or 0) > most:
-            raise FileTooLargeError(f"{shown(self._request.url)} is larger than --max-filesize {most}")
         if self._signed_size is not None and size > self._signed_size:
             raise VerificationError(
                 f"checksum mismatch: {shown(self._request.url)} is longer than its signed size"
                 f" of {self._signed_size} bytes",
                 HTML_HINT if html else "the server's file is not the one that was signed",
             )
+        most = self._session.settings.max_filesize
+        if most and max(size, self._signed_size or 0) > most:
+            raise FileTooLargeError(f"{shown(self._request.url)} is larger than --max-filesize {most}")
