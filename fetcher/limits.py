@@ -21,6 +21,8 @@ class Limits(NamedTuple):
     legacy_minisign_file: int = 64 * MIB
     url: int = 4 * KIB
     path_segment: int = 255
+    # With a file's name and the work tree's own path, this stays under the 1,024 bytes that macOS allows.
+    mirror_folder: int = 512
 
     # Counts.
     keys: int = 256
@@ -32,6 +34,7 @@ class Limits(NamedTuple):
     path_depth: int = 32
     api_pages: int = 50
     checksums_files: int = 1000
+    checksums_lines: int = 256 * KIB
     endorsements: int = 256
     uninvited_endorsements: int = 4
     paths_in_commit: int = 250_000

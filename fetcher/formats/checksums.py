@@ -20,7 +20,6 @@ USUAL_NAMES = (
 USUAL_SUFFIXES = (".sha256", ".sha256sum", ".sha512", ".sha512sum")
 
 _LONGEST_LINE = 1024
-_MOST_LINES = LIMITS.checksums_file // HEX_LENGTHS["sha256"]
 _NARROWEST_CONSOLE = 79
 _SIDECAR = form(rf"(?P<name>.+)\.(?:{ALGORITHM}|dgst|digests?|checksums?|hash)(?:\.txt)?(?:\.asc)?")
 _LISTING = form(r"check_?sums?|sha-?(?:256|512)|shasums?|hashes|\.(?:dgst|digests?|sums?)$")
@@ -160,9 +159,9 @@ def parse_checksums(data: bytes, source: str) -> Reading:
     """Read the file named `source`. Its name matters: `tool.zip.sha256` may hold just a hash."""
     check_size(data, f"the checksums file {source}", LIMITS.checksums_file)
     text = _COLOUR.sub("", decode(data, source, "replace"))
-    lines = re.split(r"\r?\r?\n|\r", text, maxsplit=_MOST_LINES)
-    if len(lines) > _MOST_LINES:
-        raise FormatError(f"the checksums file {source} is over the limit of {_MOST_LINES} lines")
+    lines = re.split(r"\r?\r?\n|\r", text, maxsplit=LIMITS.checksums_lines)
+    if len(lines) > LIMITS.checksums_lines:
+        raise FormatError(f"the checksums file {source} is over the limit of {LIMITS.checksums_lines} lines")
     reader, armour = _Reader(source), ""
     for number, line in _unwrapped(lines):
         if line.startswith(("-----BEGIN PGP ", "-----END PGP ")) and not ANY_HASH.search(line):

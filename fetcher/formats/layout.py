@@ -19,6 +19,7 @@ FRESHNESS = f"{META}/freshness.json"
 REVOCATIONS = f"{META}/revocations.pending"
 REJECTIONS = f"{META}/rejections.pending"
 SKIPS = f"{META}/skips"
+REOPENED = f"{META}/reopened"
 REQUESTS = f"{META}/endorsement-requests"
 
 # Inside a release's folder, beside its snapshot (SIGNERS).

@@ -19,13 +19,10 @@ from fetcher.limits import LIMITS
 from fetcher.trust.release import check_release_url
 from fetcher.trust.transition import check_successor
 
-# With a file's name and the work tree's own path, this stays under the 1,024 bytes that macOS allows.
-_LONGEST_FOLDER = 512
-
 
 def _check_length(place: Location) -> None:
     """A path that git can store and no work tree can hold would stop the mirror and its replicas for everyone."""
-    check_size(place.folder.encode(), "the folder's path on the mirror", _LONGEST_FOLDER)
+    check_size(place.folder.encode(), "the folder's path on the mirror", LIMITS.mirror_folder)
 
 
 def _check_not_nested(view: View, location: Location) -> None:

@@ -28,7 +28,6 @@ from fetcher.trust.transition import admins_of, transition_needs
 Kind = Literal["signers", "release", "revocation", "rejection"]
 
 # Inside a project's folder: one file, named by its digest, for each index that a key change took signatures from.
-_REOPENED = f"{layout.META}/reopened"
 
 _parse_history = lru_cache(maxsize=16)(parse_history)
 
@@ -137,7 +136,7 @@ class Project:
         return [Skip.parse(parse_envelope(self.view.read(path) or b"", path).file) for path in paths]
 
     def reopened_path(self, release: Subject) -> str:
-        return self.path(_REOPENED, layout.digest_name(release.digest))
+        return self.path(layout.REOPENED, layout.digest_name(release.digest))
 
     def was_ever_signed(self, release: Subject) -> bool:
         """Signatures that were withdrawn, or that a key change removed, count too."""
