@@ -78,7 +78,10 @@ class Scene:
         team, options = self.team, ("--allow-origin", self.team.origin.url)
         with signing_server(self.user, team.folder, *options) if served else nullcontext() as server:
             team.mirror = server.url if served else str(team.folder)
-            yield server
+            try:
+                yield server
+            except AssertionError as error:
+                raise AssertionError(f"{error}\n{server.log.read_text() if server else ''}") from error
 
     def verdicts(self):
         """How a download of each release ends for a new user who reads the work tree."""
