@@ -21,8 +21,9 @@ class Limits(NamedTuple):
     legacy_minisign_file: int = 64 * MIB
     url: int = 4 * KIB
     path_segment: int = 255
-    # With a file's name and the work tree's own path, this stays under the 1,024 bytes that macOS allows.
+    # With the work tree's own path before them, these stay under the 1,024 bytes that macOS allows.
     mirror_folder: int = 512
+    mirror_path: int = 800
 
     # Counts.
     keys: int = 256

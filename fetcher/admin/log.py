@@ -87,11 +87,14 @@ class Log:
     def subjects(self, place: Location | None) -> list[Json]:
         """The log of a project or release, or of the whole mirror."""
         prefix = f"{place}/" if place else ""
-        with self._database.transaction() as db:
+
+        def read(db: sqlite3.Connection) -> list[Json]:
             self._catch_up(db)
             query = "SELECT * FROM events WHERE substr(url || '/', 1, ?) = ? ORDER BY rowid"
-            rows = db.execute(query, (len(prefix), prefix)).fetchall()
-        return collate((commit, time, Event(*event)) for commit, time, *event in rows)
+            rows = db.execute(query, (len(prefix), prefix))
+            return collate((commit, time, Event(*event)) for commit, time, *event in rows)
+
+        return self._database.run(read)
 
     def close(self) -> None:
         self._database.close()

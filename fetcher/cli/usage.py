@@ -3,14 +3,7 @@
 from __future__ import annotations
 
 from fetcher.shims.flags import Flag, Invocation, describe, ignored, store, switch
-from fetcher.shims.options import (
-    CONFIG_FLAG,
-    NETWORK_FLAGS,
-    OUTPUT_FLAGS,
-    SIGNED_FLAGS,
-    UNSIGNED_FLAGS,
-    VERSION_FLAG,
-)
+from fetcher.shims.options import CONFIG_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG
 from fetcher.shims.options import HELP_FLAG as HELP_FLAG
 
 # Each is the module of that name in this package, with a function `main(arguments) -> int`.

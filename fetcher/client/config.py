@@ -126,11 +126,7 @@ def _smtp(fields: Fields) -> Smtp:
     if not 0 < port < 65536:
         raise FormatError(f"{fields.at('port')} must be from 1 to 65535")
     return Smtp(
-        fields.required("host", str),
-        port,
-        fields.required("from", str),
-        fields.optional("username", str),
-        security,
+        fields.required("host", str), port, fields.required("from", str), fields.optional("username", str), security
     )
 
 

@@ -19,14 +19,7 @@ from fetcher.client.policy import Policy
 from fetcher.client.releases import Releases, UnsignedProjectError
 from fetcher.client.staging import Destination, Digester, Stage, Target, copy_into
 from fetcher.client.trust_store import TrustStore
-from fetcher.errors import (
-    NetworkError,
-    NotSignedError,
-    UsageError,
-    VerificationError,
-    local_io,
-    typed_by_user,
-)
+from fetcher.errors import NetworkError, NotSignedError, UsageError, VerificationError, local_io, typed_by_user
 from fetcher.formats.keys import PublicKey, parse_signature
 from fetcher.formats.locations import file_name, parse_url, shown, sibling, site_of
 from fetcher.limits import LIMITS

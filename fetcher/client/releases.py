@@ -102,12 +102,7 @@ class Releases:
         raise self._best_explanation(setbacks, project, release, anchor is not None, credentials)
 
     def _best_explanation(
-        self,
-        setbacks: list[AsfetchError],
-        project: Location,
-        release: Location,
-        anchored: bool,
-        credentials: Headers,
+        self, setbacks: list[AsfetchError], project: Location, release: Location, anchored: bool, credentials: Headers
     ) -> AsfetchError:
         telling = [error for error in setbacks if not isinstance(error, NoReleaseError)]
         if telling:
@@ -125,12 +120,7 @@ class Releases:
         )
 
     def _open(
-        self,
-        mirror: Mirror,
-        project: Location,
-        release: Location,
-        anchor: Anchor | None,
-        credentials: Headers,
+        self, mirror: Mirror, project: Location, release: Location, anchor: Anchor | None, credentials: Headers
     ) -> Candidate | None:
         def start(place: Location, name: str) -> Task[bytes | None]:
             return Task(lambda: mirror.named(place, name)).start()

@@ -116,8 +116,7 @@ class TrustStore:
         for other in (record.project for record in self.records(lambda _: None)):
             if project.contains(other) or other.contains(project):
                 raise VerificationError(
-                    f"{project} overlaps the remembered project {other}, and projects never nest",
-                    forget_hint(other),
+                    f"{project} overlaps the remembered project {other}, and projects never nest", forget_hint(other)
                 )
 
     def save(self, record: Record) -> None:

@@ -37,10 +37,7 @@ _BARE = form(rf"(?:(?:{_A}|hash|checksum|digest){_IS})?{_H}(?:\s+\*?-)?")
 _TAGGED = form(rf"(?:{_A} ?)?\((?P<name>.+)\) ?= ?{_H}")  # BSD, openssl
 _HASH_FIRST = form(rf"(?:{_A}{_IS})?{_H}\s+[*^]?(?P<name>\S.*)")  # GNU, PowerShell's table
 _LABEL = rf"(?:\(?{_A}\)?{_IS})?"
-_NAME_FIRST = (
-    form(rf"(?P<name>[^\s:=]+){_IS}{_LABEL}{_H}"),
-    form(rf"(?P<name>[^:=]+\.\w+){_IS}{_LABEL}{_H}"),
-)
+_NAME_FIRST = (form(rf"(?P<name>[^\s:=]+){_IS}{_LABEL}{_H}"), form(rf"(?P<name>[^:=]+\.\w+){_IS}{_LABEL}{_H}"))
 _HEADING = form(rf"(?:{_A}|hash|checksum) (?:of|for) (?:file )?(?P<name>.+)")  # certutil
 _FIELD = form(r"(?:path|file(?: ?name)?|name)\s*:\s*(?P<name>\S.*)")
 _ALGORITHM_ALONE = form(rf"(?:algorithm\s*:\s*)?{_A}")

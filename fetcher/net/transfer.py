@@ -64,10 +64,7 @@ class Transfer:
         """False when the server cannot continue what the sink holds."""
         start, headers = self._sink.size, self._request.headers
         if start:
-            headers += (
-                ("Range", f"bytes={start}-"),
-                *([("If-Range", self._validator)] if self._validator else []),
-            )
+            headers += (("Range", f"bytes={start}-"), *([("If-Range", self._validator)] if self._validator else []))
         with self._session.open(self._request._replace(headers=headers), pace) as reply:
             if start and reply.status == 416:
                 return False

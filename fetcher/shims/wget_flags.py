@@ -4,15 +4,7 @@ from __future__ import annotations
 
 from fetcher.errors import UsageError
 from fetcher.shims.flags import Apply, Flag, Invocation, count, ignored, refused, seconds, store, switch
-from fetcher.shims.options import (
-    HELP_FLAG,
-    SIGNED_FLAGS,
-    UNSIGNED_FLAGS,
-    VERSION_FLAG,
-    header,
-    header_from,
-    user_agent,
-)
+from fetcher.shims.options import HELP_FLAG, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG, header, header_from, user_agent
 from fetcher.version import VERSION
 
 # Scripts read the third word. It names the wget whose behaviour this follows.

@@ -87,8 +87,7 @@ def _served_is_newer(project: Location, kept: list[SignersFile], served: list[Si
     # Moved from before the anchor to after it, a file would bring its removed keys back.
     if past.intersection(theirs) or any(one != other for one, other in zip(ours, theirs, strict=False)):
         raise VerificationError(
-            f"the mirror serves a different history of {project} than the one remembered",
-            forget_hint(project),
+            f"the mirror serves a different history of {project} than the one remembered", forget_hint(project)
         )
     return len(theirs) > len(ours)
 

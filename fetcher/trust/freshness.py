@@ -32,8 +32,7 @@ def signed_snapshot(
         raise MismatchedSnapshotError("the mirror snapshot does not match the history served", _STALE)
     if snapshot.counter < least:
         raise VerificationError(
-            f"the mirror snapshot is older than one seen before: counter {snapshot.counter}, not {least}",
-            _STALE,
+            f"the mirror snapshot is older than one seen before: counter {snapshot.counter}, not {least}", _STALE
         )
     return snapshot
 

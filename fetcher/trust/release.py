@@ -71,9 +71,7 @@ def require(tally: Tally, what: str, state: str = "signed", cause: str = "") -> 
         )
     who = "another maintainer has signed" if state == "signed" else "the endorsers have signed"
     raise NotSignedError(
-        f"{what} is not {state} yet: {tally.summary}",
-        f"nothing was downloaded; try again once {who}",
-        tally.lines,
+        f"{what} is not {state} yet: {tally.summary}", f"nothing was downloaded; try again once {who}", tally.lines
     )
 
 

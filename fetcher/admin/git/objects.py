@@ -28,8 +28,6 @@ _ENTRY = re.compile(rb"[0-7]{1,6} [^\0/]{1,4096}\0.{20}", re.DOTALL)
 _ENTRIES = re.compile(_ENTRY.pattern + b"|.+", re.DOTALL)
 _CACHED_ENTRIES = 200_000
 _LARGEST = 2 * LIMITS.history
-# With the mirror's own folder before it, a path must fit every system: macOS stops at 1,024 bytes.
-_LONGEST_PATH = 800
 _DEEPEST = 2 * LIMITS.path_depth
 
 Changes = dict[str, bytes | None]
@@ -75,8 +73,8 @@ def check_path(path: str) -> None:
     """Refuse a path that a work tree could not hold."""
     for part in path.split("/"):
         check_segment(part)
-    if len(path.encode()) > _LONGEST_PATH:
-        raise FormatError(f"a path on the mirror is over the limit of {_LONGEST_PATH} bytes")
+    if len(path.encode()) > LIMITS.mirror_path:
+        raise FormatError(f"a path on the mirror is over the limit of {LIMITS.mirror_path} bytes")
 
 
 def _order(raw: bytes) -> bytes:
