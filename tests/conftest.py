@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pytest
 import trustme
 from hypothesis import settings
 
-from tests.support.commands import User, clean_environment
+from tests.support.commands import BIN, User, clean_environment
 from tests.support.mirrors import Key, Project
 from tests.support.servers import Proxy, Site
 
@@ -16,13 +17,15 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
+    # A runner that ignores Ctrl-C would hand that down to the commands that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line("markers", "needs(*programs): skip unless these programs are installed")
 
 
 def pytest_runtest_setup(item):
     for marker in item.iter_markers("needs"):
         for program in marker.args:
-            if not shutil.which(program):
+            if not (shutil.which(program) or shutil.which(program, path=BIN)):
                 pytest.skip(f"{program} is not installed")
 
 

@@ -111,9 +111,14 @@ def test_a_mapped_wheel_is_installed_from_the_bytes_that_were_verified(shop):
     # uv reads the wheel's metadata in a request of its own unless the index offers it.
     shop.index.add(TOOL, answer=then_forged, claims=metadata("tool", "1.0"))
     shop.index.add(sdist("tool", shop.marker, "2.0"))
-    shop.install("tool", env={"PIP_NO_BINARY": ":all:"}).expect(0, "signed     tool 1.0")
-    assert (shop.target / "tool.py").read_text() == "# genuine"
-    assert shop.installed() == {"tool-1.0"}
+    outcome = shop.install("tool", env={"PIP_NO_BINARY": ":all:"})
+    if len(served) > 1:  # pip 23.0 downloads a wheel twice, and so meets the forgery itself.
+        outcome.expect(5, "does not match its hash")
+        assert shop.installed() == set()
+    else:
+        outcome.expect(0, "signed     tool 1.0")
+        assert (shop.target / "tool.py").read_text() == "# genuine"
+        assert shop.installed() == {"tool-1.0"}
     assert not shop.marker.exists()
 
 

@@ -60,7 +60,7 @@ def source_line(name: str, source: Source, staged: Staged | None, wants: Sequenc
     # With the hash, pip also replaces a stale file of the same name in a download folder.
     fields = [staged.digest().replace(":", "=")] if staged else []
     if source.subdirectory:
-        fields.append(f"subdirectory={quote(source.subdirectory)}")
+        fields.insert(0, f"subdirectory={quote(source.subdirectory)}")  # pip 23.0 reads a hash to the URL's end.
     if source.editable and name and not source.path:
         fields.append(f"egg={name}")
     url = staged.path.as_uri() if staged else re.sub(r"[\s'\"\\]", lambda match: quote(match[0]), source.url)
