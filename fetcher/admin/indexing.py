@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fetcher.client.staging import Digester, copy_into
+from fetcher.client.staging import Digester, digest_file
 from fetcher.errors import AsfetchError, FormatError, NetworkError, UsageError, local_io, typed_by_user
 from fetcher.formats.checksums import USUAL_NAMES, is_checksums_name, parse_checksums
 from fetcher.formats.digests import STRONG, Checksum, conflicts
@@ -34,9 +34,8 @@ class Found:
 
 
 def hash_file(path: Path, algorithms: Iterable[str] = ("sha256",)) -> list[Checksum]:
-    seen = Digester(algorithms)
     with local_io(f"read {path}"), open(path, "rb") as file:
-        copy_into(seen.update, file)
+        seen = digest_file(file, algorithms)
     return [Checksum(path.name, algo, h.hexdigest(), LOCAL_SOURCE, seen.size) for algo, h in seen.hashes.items()]
 
 
@@ -114,8 +113,7 @@ class OriginRelease:
 
     def size_of(self, name: str) -> int | None:
         def take(reply: Reply) -> int | None:
-            is_page = reply.headers.get("content-type", "").startswith("text/html")
-            return reply.length if reply.status == 200 and not is_page else None
+            return reply.length if reply.status == 200 and not reply.is_html else None
 
         if (size := self._asset(name).size) is not None or (self._listing and name not in self._assets):
             return size

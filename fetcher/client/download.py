@@ -17,7 +17,7 @@ from fetcher.client.latest import latest_project, resolve_latest
 from fetcher.client.observer import Observer
 from fetcher.client.policy import Policy
 from fetcher.client.releases import Releases, UnsignedProjectError
-from fetcher.client.staging import Destination, Digester, Stage, Target, copy_into
+from fetcher.client.staging import Destination, Digester, Stage, Target, digest_file
 from fetcher.client.trust_store import TrustStore
 from fetcher.errors import NetworkError, NotSignedError, UsageError, VerificationError, local_io, typed_by_user
 from fetcher.formats.keys import PublicKey, parse_signature
@@ -121,8 +121,7 @@ class Client:
         """Check a local file as if it had been downloaded from the URL."""
         with local_io(f"read {path}"), open(path, "rb") as file:
             check = self.plan(url).check
-            seen = Digester(check.algorithms)
-            copy_into(seen.update, file)
+            seen = digest_file(file, check.algorithms)
             check.require(os.fspath(path), seen, file)
         return Delivery(check.result(url, Path(path), seen), check.basis, None)
 
@@ -216,7 +215,6 @@ def _matches(check: Check, stage: Stage) -> bool:
 def _already_there(path: Path, check: Check) -> Digester | None:
     with suppress(OSError, VerificationError), open(path, "rb") as file:
         if check.expected.size in (None, os.fstat(file.fileno()).st_size):
-            seen = Digester(check.algorithms)
-            copy_into(seen.update, file)
+            seen = digest_file(file, check.algorithms)
             return seen if check.accepts(seen, file) else None
     return None

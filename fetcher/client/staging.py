@@ -73,6 +73,12 @@ def copy_into(write: Callable[[bytes], object], file: IO[bytes]) -> None:
         write(chunk)
 
 
+def digest_file(file: IO[bytes], algorithms: Iterable[str]) -> Digester:
+    seen = Digester(algorithms)
+    copy_into(seen.update, file)
+    return seen
+
+
 class Stage(Digester):
     """A file that is hashed as it is written."""
 

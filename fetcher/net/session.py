@@ -58,6 +58,10 @@ class Reply:
         return int(declared) if declared.isdecimal() and "transfer-encoding" not in self.headers else None
 
     @property
+    def is_html(self) -> bool:
+        return str(self.headers.get("content-type", "")).startswith("text/html")
+
+    @property
     def next_page(self) -> str | None:
         return self._response.links.get("next", {}).get("url")
 

@@ -86,7 +86,7 @@ class Transfer:
         return True
 
     def _receive(self, reply: Reply, total: int | None) -> None:
-        html = reply.headers.get("content-type", "").startswith("text/html")
+        html = reply.is_html
         self._check_size(total or 0, html)
         total = self._signed_size if total is None else total
         # A whole body of the wrong length is a wrong file. One that only a closed socket ends may be cut.

@@ -1,7 +1,6 @@
-import shlex
-
 import pytest
 
+from tests.support.commands import words
 from tests.support.mirrors import CONTENT, digest
 from tests.support.servers import redirect, status
 
@@ -12,10 +11,6 @@ CIPHERS = "TLS_AES_128_GCM_SHA256:ECDHE-ECDSA-AES128-GCM-SHA256"
 @pytest.fixture
 def release(project, keys):
     return project.release(keys[:2], files={NAME: CONTENT, "b+c": b"second\n"})
-
-
-def words(line, url):
-    return [url if word == "U" else word for word in shlex.split(line)]
 
 
 @pytest.mark.parametrize(

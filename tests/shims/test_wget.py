@@ -1,8 +1,8 @@
-import shlex
 import shutil
 
 import pytest
 
+from tests.support.commands import words
 from tests.support.mirrors import CONTENT, digest
 from tests.support.servers import redirect, status
 
@@ -12,10 +12,6 @@ NAME = "tool.tar.gz"
 @pytest.fixture
 def release(project, keys):
     return project.release(keys[:2], files={NAME: CONTENT, "b+c": b"second\n"})
-
-
-def words(line, url):
-    return [url if word == "U" else word for word in shlex.split(line)]
 
 
 @pytest.mark.parametrize(

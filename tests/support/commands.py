@@ -1,6 +1,7 @@
 """Running the installed commands as someone with a home of their own."""
 
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,11 @@ _INHERITED = ("PATH", "LANG", "TMPDIR", "SYSTEMROOT", "PYTEST_CURRENT_TEST")
 def clean_environment():
     """No proxy, token, certificate or pip setting of the machine reaches a test."""
     return {name: os.environ[name] for name in _INHERITED if name in os.environ}
+
+
+def words(line, url):
+    """A command line's arguments, with the URL in place of each U."""
+    return [url if word == "U" else word for word in shlex.split(line)]
 
 
 class Outcome:

@@ -16,7 +16,7 @@ from packaging.utils import canonicalize_name
 
 from fetcher.client.download import Client, Delivery, default_name
 from fetcher.client.releases import UnsignedProjectError
-from fetcher.client.staging import Target, copy_into
+from fetcher.client.staging import Target, digest_file
 from fetcher.client.unsigned import NoChecksumError
 from fetcher.errors import NotSignedError, UsageError, VerificationError, local_io, typed_by_user
 from fetcher.formats.locations import parse_url, shown, sibling
@@ -43,10 +43,8 @@ class Staged(NamedTuple):
     def digest(self, algorithm: str = "sha256") -> str:
         if algorithm not in hashlib.algorithms_guaranteed or algorithm.startswith("shake"):
             raise UsageError(f"{algorithm!r} is not a hash algorithm")
-        state = hashlib.new(algorithm)
         with local_io(f"read {self.path}"), self.path.open("rb") as file:
-            copy_into(state.update, file)
-        return f"{algorithm}:{state.hexdigest()}"
+            return f"{algorithm}:{digest_file(file, [algorithm]).hashes[algorithm].hexdigest()}"
 
     def require(self, groups: Iterable[tuple[str, ...]]) -> None:
         for group in groups:
