@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
-from fetcher.admin.hashing import hash_url
+from fetcher.admin.releases.hashing import hash_url
 from fetcher.errors import FormatError, UsageError, VerificationError, typed_by_user
 from fetcher.formats.address import Address
 from fetcher.formats.digests import Checksum

@@ -10,8 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from fetcher.admin.hosted.checkout import MIRROR_BRANCH
-from fetcher.admin.hosted.program import find_git
+from fetcher.admin.remotes.checkout import MIRROR_BRANCH
+from fetcher.admin.remotes.program import find_git
 from fetcher.cli.admin.demo_forge import DemoForge
 from fetcher.cli.terminal import show
 from fetcher.cli.usage import HELP_FLAG, command_help

@@ -25,11 +25,11 @@ from fetcher.formats.pki import parse_pki
 from fetcher.formats.signers import SignersFile, parse_signers
 from fetcher.limits import LIMITS
 from fetcher.trust import release as rules
-from fetcher.trust.ballot import Ballot
 from fetcher.trust.chain import Anchor, Chain, Origin, StaleError, establish
 from fetcher.trust.endorsements import count_endorsements
 from fetcher.trust.fingerprints import Fingerprint, fingerprint
 from fetcher.trust.freshness import MismatchedSnapshotError, check_unexpired, signed_snapshot
+from fetcher.trust.index_signatures import IndexSignatures
 from fetcher.trust.rules import Signed
 from fetcher.trust.sources import Answers, Record, Reply, Sources
 
@@ -58,7 +58,7 @@ class _Candidate(NamedTuple):
     release: Location
     snapshot: SignersFile
     listing: Index
-    ballot: Ballot
+    signatures: IndexSignatures
 
 
 class Examination:
@@ -187,13 +187,13 @@ class Examination:
         trusted, listing = rules.trusted_snapshot(chain, snapshot), parse_index(index)
         rules.check_release_url(listing, release)
         chain.revocations.check(release, listing)
-        return _Candidate(release, trusted, listing, Ballot(self._mirror, release, listing))
+        return _Candidate(release, trusted, listing, IndexSignatures(self._mirror, release, listing))
 
     def _judge(self, chain: Chain, candidate: _Candidate, names: Collection[str]) -> Authentic:
-        release, snapshot, listing, ballot = candidate
+        release, snapshot, listing, signatures = candidate
         what = next(iter(names)) if len(names) == 1 else release.url
-        tally = ballot.walk(rules.release_needs(snapshot, names))
-        rules.require(tally, what, cause=ballot.complaint)
+        tally = signatures.walk(rules.release_needs(snapshot, names))
+        rules.require(tally, what, cause=signatures.complaint)
         for warning in rules.check_seal(chain, snapshot, listing):
             self._sources.warn(warning)
         published = self._ask(release, layout.PKI)() if self._demand.endorsers else None

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from fetcher.admin.nearby import is_local
+from fetcher.admin.releases.local_addresses import is_local
 from fetcher.formats.locations import parse_url
 from tests.support.mirrors import CONTENT, digest, mirror_folder, signature_name
 from tests.support.team import admin_here, git

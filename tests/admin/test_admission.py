@@ -8,12 +8,12 @@ from functools import partial
 
 import pytest
 
-from fetcher.admin.git.store import Store
-from fetcher.admin.local import LocalDesk
+from fetcher.admin.backends.folder import FolderBackend
 from fetcher.admin.origins import Origins
 from fetcher.admin.refusals import ConflictError
 from fetcher.admin.steps import proposing
 from fetcher.admin.steps.step import Step
+from fetcher.admin.store.store import Store
 from fetcher.errors import FormatError
 from fetcher.formats.digests import Checksum
 from fetcher.formats.locations import parse_url
@@ -26,9 +26,9 @@ KEY = Key("key")
 
 
 @pytest.fixture
-def desk(crew):
-    with closing(LocalDesk(Store(crew.folder), Origins({}))) as desk:
-        yield desk
+def backend(crew):
+    with closing(FolderBackend(Store(crew.folder), Origins({}))) as backend:
+        yield backend
 
 
 def proposal(url, **fields):
@@ -51,17 +51,17 @@ FILES_OF_SIZE = {
 
 
 @pytest.mark.parametrize("name", FILES_OF_SIZE)
-def test_a_signers_file_is_taken_at_each_limit_and_refused_above_it(crew, desk, name):
+def test_a_signers_file_is_taken_at_each_limit_and_refused_above_it(crew, backend, name):
     limit, make = getattr(LIMITS, name), FILES_OF_SIZE[name]
-    desk.apply(proposal(crew.url, **make(limit)))
+    backend.apply(proposal(crew.url, **make(limit)))
     with pytest.raises(FormatError, match=f"over the limit of {limit} "):
-        desk.apply(proposal(crew.url, **make(limit + 1)))
+        backend.apply(proposal(crew.url, **make(limit + 1)))
     assert git(crew.folder, "rev-list", "--count", "HEAD") == "1"
 
 
-def test_a_long_label_cannot_hide_in_a_keys_second_role(crew, desk):
+def test_a_long_label_cannot_hide_in_a_keys_second_role(crew, backend):
     with pytest.raises(FormatError, match="the label of the key"):
-        desk.apply(proposal(crew.url, admin_keys=labelled(LIMITS.label + 1)))
+        backend.apply(proposal(crew.url, admin_keys=labelled(LIMITS.label + 1)))
 
 
 def test_forty_thousand_patterns_are_refused_where_they_are_written_and_where_they_are_proposed(team):
@@ -75,13 +75,13 @@ def test_forty_thousand_patterns_are_refused_where_they_are_written_and_where_th
     team.run("bob", "register", team.signers_url).expect(5, "limit of 256 patterns")
 
 
-def test_file_names_are_limited_only_where_patterns_must_match_them(crew, desk):
+def test_file_names_are_limited_only_where_patterns_must_match_them(crew, backend):
     files = [Checksum(f"{n:0255}", "sha256", "0" * 64) for n in range(LIMITS.matched_names // 255 + 1)]
-    assert desk.release(crew.found(1, ["alice"]).url + "/v1", None, (), files).state == "pending"
+    assert backend.release(crew.found(1, ["alice"]).url + "/v1", None, (), files).state == "pending"
     other = crew.other("acme/other").found(1, ["bob"], "--also-required", f"1:{crew.pub('bob')}:*.msi")
     with pytest.raises(FormatError, match="characters of file names"):
-        desk.release(other.url + "/v1", None, (), files)
-    assert desk.release(other.url + "/v1", None, (), files[1:]).state == "pending"
+        backend.release(other.url + "/v1", None, (), files)
+    assert backend.release(other.url + "/v1", None, (), files[1:]).state == "pending"
 
 
 @pytest.mark.parametrize("command", ["withdraw", "reject", "revoke"])
@@ -125,21 +125,21 @@ def test_a_release_on_what_a_rejected_project_left_is_never_committed(team, tmp_
     assert team.head() == head
 
 
-def test_no_step_gets_past_the_audits_rules(crew, desk):
+def test_no_step_gets_past_the_audits_rules(crew, backend):
     head = crew.found(1, ["alice"]).head()
     with pytest.raises(ConflictError, match="no stray files"):
-        desk.apply(lambda view: Step("A slip", {f"{mirror_folder(crew.url)}/stray": b""}))
+        backend.apply(lambda view: Step("A slip", {f"{mirror_folder(crew.url)}/stray": b""}))
     assert crew.head() == head
 
 
 @pytest.mark.parametrize("inner", ["asfaload/freshness.json", "asfaload/history.json/x", "Asfaload/Skips"])
-def test_a_project_cannot_lie_where_another_keeps_its_files(crew, desk, inner):
+def test_a_project_cannot_lie_where_another_keeps_its_files(crew, backend, inner):
     with pytest.raises(FormatError, match="reserved"):
-        desk.apply(proposal(f"{crew.url}/{inner}"))
-    desk.apply(proposal("https://github.com/asfaload/asfald"))
+        backend.apply(proposal(f"{crew.url}/{inner}"))
+    backend.apply(proposal("https://github.com/asfaload/asfald"))
 
 
-def test_a_slow_step_holds_up_no_other_project_and_is_decided_again_if_its_ground_moved(crew, desk):
+def test_a_slow_step_holds_up_no_other_project_and_is_decided_again_if_its_ground_moved(crew, backend):
     def race(slow_url, quick_url):
         deciding, overtaken = threading.Event(), threading.Event()
 
@@ -149,9 +149,9 @@ def test_a_slow_step_holds_up_no_other_project_and_is_decided_again_if_its_groun
             return proposal(slow_url)(view)
 
         with ThreadPoolExecutor(1) as pool:
-            outcome = pool.submit(desk.apply, slow)
+            outcome = pool.submit(backend.apply, slow)
             deciding.wait()
-            desk.apply(proposal(quick_url))
+            backend.apply(proposal(quick_url))
             overtaken.set()
             return outcome.exception()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fetcher.admin.git.store import Store
+from fetcher.admin.store.store import Store
 from fetcher.errors import UsageError
 from tests.support.team import admin_here, check_repository, git, signing_server
 

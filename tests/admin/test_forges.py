@@ -5,8 +5,8 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from fetcher.admin.lasting import is_lasting
-from fetcher.admin.nearby import check_outside
+from fetcher.admin.releases.local_addresses import check_outside
+from fetcher.admin.releases.permanent_links import is_lasting
 from fetcher.errors import VerificationError
 from fetcher.formats.locations import parse_url
 from tests.support.hosts import Forgejo, GitLab, as_bucket

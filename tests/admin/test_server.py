@@ -5,7 +5,7 @@ from datetime import datetime, timezone
 import pytest
 
 from fetcher.admin.origins import is_allowed
-from fetcher.admin.server.gate import RateLimit
+from fetcher.admin.server.guard import RateLimit
 from fetcher.formats.locations import parse_url
 from tests.admin.calls import auth, post, send
 from tests.support.mirrors import b64, digest, envelope, mirror_folder, to_json

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from fetcher.admin.git.objects import View
-from fetcher.admin.git.store import Store
-from fetcher.admin.git.worktree import WorkTree
 from fetcher.admin.refusals import ConflictError
+from fetcher.admin.store.objects import View
+from fetcher.admin.store.store import Store
+from fetcher.admin.store.worktree import WorkTree
 from fetcher.errors import FormatError, LocalFileError, UsageError, VerificationError
 from tests.support.team import check_repository, git
 
@@ -180,7 +180,7 @@ def test_what_a_kill_leaves_blocks_nothing(store, content, age):
 def test_a_writer_killed_with_a_lock_of_dulwichs_blocks_nothing(store, place):
     script = f"""
 import os, pathlib, sys
-from fetcher.admin.git.store import Store
+from fetcher.admin.store.store import Store
 store = Store(pathlib.Path({str(store.folder)!r}))
 def die(event, arguments):
     if event == "os.rename" and "/{place}/" in (name := os.fsdecode(arguments[0])) and name.endswith(".lock"):
@@ -254,7 +254,7 @@ def test_a_full_disk_changes_nothing(store, as_user):
     # Zeros deflate well: the objects fit under the limit, and only the work tree's copy does not.
     script = f"""
 import pathlib, resource
-from fetcher.admin.git.store import Store
+from fetcher.admin.store.store import Store
 store = Store(pathlib.Path({str(store.folder)!r}))
 resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
 with store.locked() as head:

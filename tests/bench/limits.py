@@ -13,10 +13,10 @@ from datetime import datetime, timezone
 from functools import partial
 from pathlib import Path
 
-from fetcher.admin.git.store import Store
-from fetcher.admin.local import LocalDesk
+from fetcher.admin.backends.folder import FolderBackend
 from fetcher.admin.origins import Origins
 from fetcher.admin.steps import proposing, signing
+from fetcher.admin.store.store import Store
 from fetcher.errors import AsfetchError
 from fetcher.formats import layout
 from fetcher.formats.digests import Checksum
@@ -52,8 +52,8 @@ class Case:
     The key is new each time, so no document is one that a cache has seen.
     """
 
-    def __init__(self, desk):
-        self.desk, self.key = desk, Key("alice")
+    def __init__(self, backend):
+        self.backend, self.key = backend, Key("alice")
         self.public = parse_key(self.key.text)
 
     def _proposal(self, keys=None, **fields):
@@ -64,7 +64,7 @@ class Case:
         return partial(signing.sign, path=path, key=self.public, signature=self.key.sign(data, **options))
 
     def _activation(self, **fields):
-        self.desk.apply(proposal := self._proposal(**fields))
+        self.backend.apply(proposal := self._proposal(**fields))
         return self._signing(layout.path(PROJECT, layout.PROPOSAL), proposal.keywords["data"])
 
     def _release(self, names=("tool",), attachments=None, release=RELEASE):
@@ -73,8 +73,8 @@ class Case:
         return partial(proposing.propose_release, release=release, data=data, attachments=attachments or {})
 
     def _released(self):
-        self.desk.apply(self._activation())
-        self.desk.apply(release := self._release())
+        self.backend.apply(self._activation())
+        self.backend.apply(release := self._release())
         return release.keywords["data"]
 
     def _revocation(self, index, reason):
@@ -83,8 +83,8 @@ class Case:
 
     def _plant(self, changes):
         """Thousands of lawful commits, as one."""
-        with self.desk.store.locked() as head:
-            self.desk.store.commit(head, changes, "Grow")
+        with self.backend.store.locked() as head:
+            self.backend.store.commit(head, changes, "Grow")
 
     def _matching(
         self, groups=LIMITS.groups, patterns=LIMITS.patterns, text=LIMITS.pattern_text, names=LIMITS.matched_names
@@ -95,8 +95,8 @@ class Case:
         proposal = self._proposal(also_required=[group(1, [self.key], files=worst[n::groups]) for n in range(groups)])
         if groups > LIMITS.groups or patterns > LIMITS.patterns or text > LIMITS.pattern_text:
             return proposal
-        self.desk.apply(proposal)
-        self.desk.apply(self._signing(layout.path(PROJECT, layout.PROPOSAL), proposal.keywords["data"]))
+        self.backend.apply(proposal)
+        self.backend.apply(self._signing(layout.path(PROJECT, layout.PROPOSAL), proposal.keywords["data"]))
         return self._release(f"{n:0{LONGEST_NAME}}" for n in range(names // LONGEST_NAME))
 
     def keys(self, n):
@@ -124,13 +124,13 @@ class Case:
         return self._matching(names=n)
 
     def index_file(self, n):
-        self.desk.apply(self._activation())
+        self.backend.apply(self._activation())
         return self._release(f"{number:08}" for number in range(n // 180))
 
     def copied_files(self, n):
         if n > LIMITS.copied_files:
             return None
-        self.desk.apply(self._activation())
+        self.backend.apply(self._activation())
         size = LIMITS.copied_size // LIMITS.copied_files
         return self._release(attachments={f"{m}.sha256": os.urandom(size) for m in range(n)})
 
@@ -138,8 +138,8 @@ class Case:
         """A key change that seals none of `n` releases, and gives each a snapshot of 64 KiB."""
         if n > SIZES["reopened"]:
             return None
-        self.desk.apply(self._activation())
-        view = self.desk.view()
+        self.backend.apply(self._activation())
+        view = self.backend.view()
         steps = (self._release(release=PROJECT.join(f"v{m}"))(view) for m in range(n))
         self._plant({path: data for step in steps for path, data in step.changes.items()})
         return self._activation(**{"x-padding": "x" * 65_000})
@@ -155,7 +155,7 @@ class Case:
             return None
         index, path = self._released(), layout.path(PROJECT, layout.HISTORY)
         earlier = (Revocation(PROJECT.join(f"r{m}"), digest(index), "x" * LIMITS.reason, "") for m in range(n - 1))
-        signers = [envelope(self.desk.read(layout.path(PROJECT, layout.SIGNERS)), [self.key])]
+        signers = [envelope(self.backend.read(layout.path(PROJECT, layout.SIGNERS)), [self.key])]
         self._plant(
             {path: to_json({"signers": signers, "revocations": [envelope(r.write(), [self.key]) for r in earlier]})}
         )
@@ -176,20 +176,23 @@ NAMES = [name for name in vars(Case) if not name.startswith("_")]
 
 def run(name, size):
     """Seconds in all and under the mirror's lock. None where no mirror can get so far."""
-    with tempfile.TemporaryDirectory() as folder, closing(LocalDesk(TimedStore(Path(folder)), Origins({}))) as desk:
-        case = Case(desk)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(FolderBackend(TimedStore(Path(folder)), Origins({}))) as backend,
+    ):
+        case = Case(backend)
         if (decide := getattr(case, name)(size)) is None:
             return None
-        desk.store.held, began = 0, time.perf_counter()
+        backend.store.held, began = 0, time.perf_counter()
         try:
-            desk.apply(decide)
+            backend.apply(decide)
         except AsfetchError:
             if size <= SIZES[name]:
                 raise
-            return time.perf_counter() - began, desk.store.held
+            return time.perf_counter() - began, backend.store.held
         assert size <= SIZES[name], f"{name} was taken over its limit"
-        desk.pending(case.public)
-        return time.perf_counter() - began, desk.store.held
+        backend.pending(case.public)
+        return time.perf_counter() - began, backend.store.held
 
 
 def main():

@@ -16,13 +16,13 @@ from datetime import datetime, timezone
 from functools import partial
 from pathlib import Path
 
-from fetcher.admin.audit import Audit
-from fetcher.admin.git.repository import Repository
-from fetcher.admin.git.store import Store
+from fetcher.admin.auditing.audit import Audit
+from fetcher.admin.backends.server import ServerBackend
 from fetcher.admin.origins import Origins
-from fetcher.admin.remote import RemoteDesk
-from fetcher.admin.signer import Signer
+from fetcher.admin.signing.signer import Signer
 from fetcher.admin.steps import proposing, signing
+from fetcher.admin.store.repository import Repository
+from fetcher.admin.store.store import Store
 from fetcher.formats import layout
 from fetcher.formats.digests import Checksum
 from fetcher.formats.index import write_index
@@ -133,7 +133,7 @@ class Mirror:
     def served(self):
         with (
             signing_server(self.rig.user, self.folder, "--rate-limit", 0) as server,
-            closing(RemoteDesk(server.url, self.rig.signer)) as self.desk,
+            closing(ServerBackend(server.url, self.rig.signer)) as self.backend,
         ):
             self.server = server
             yield
@@ -148,10 +148,10 @@ class Mirror:
         return spent
 
     def sign_on_server(self):
-        return partial(self.desk.sign, **self._propose()[1])
+        return partial(self.backend.sign, **self._propose()[1])
 
     def pending_on_server(self):
-        return partial(self.desk.pending, self.rig.signer.key)
+        return partial(self.backend.pending, self.rig.signer.key)
 
     def sign(self):
         url = self._propose()[0].url

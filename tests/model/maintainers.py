@@ -6,12 +6,12 @@ from functools import cache
 
 from nacl.signing import SigningKey
 
-from fetcher.admin.additions import Wanted, place_files
-from fetcher.admin.git.objects import Commit, View
+from fetcher.admin.releases.additions import Wanted, place_files
 from fetcher.admin.steps import proposing, signing
 from fetcher.admin.steps.admission import admit
 from fetcher.admin.steps.replay import replay
 from fetcher.admin.steps.state import Project
+from fetcher.admin.store.objects import Commit, View
 from fetcher.errors import AsfetchError
 from fetcher.formats.addresses import Listed
 from fetcher.formats.digests import Checksum

@@ -16,20 +16,20 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
-from fetcher.admin.git.store import Store
-from fetcher.admin.local import LocalDesk
+from fetcher.admin.store.store import Store
+from fetcher.admin.backends.folder import FolderBackend
 from fetcher.admin.origins import Origins
-from fetcher.admin.remote import RemoteDesk
-from fetcher.admin.signer import Signer
+from fetcher.admin.backends.server import ServerBackend
+from fetcher.admin.signing.signer import Signer
 
 mirror, path, file, *keys = sys.argv[1:]
 data = Path(file).read_bytes()
 
 def sign(key):
     signer = Signer.load(key, str)
-    desk = RemoteDesk(mirror, signer) if "://" in mirror else LocalDesk(Store(Path(mirror)), Origins({}))
-    with closing(desk):
-        assert signer.key in desk.sign(path, signer.key, signer.minisig(data)).signed
+    backend = ServerBackend(mirror, signer) if "://" in mirror else FolderBackend(Store(Path(mirror)), Origins({}))
+    with closing(backend):
+        assert signer.key in backend.sign(path, signer.key, signer.minisig(data)).signed
 
 print("ready", flush=True)
 sys.stdin.read()

@@ -8,7 +8,7 @@ import subprocess
 import time
 from contextlib import contextmanager, nullcontext
 
-from fetcher.admin.git.disk import file_lock
+from fetcher.admin.store.disk import file_lock
 from fetcher.cli.admin.main import main
 from tests.support.here import run_here
 from tests.support.mirrors import CONTENT, mirror_folder

@@ -14,14 +14,14 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from fetcher.admin.local import LocalDesk
-from fetcher.admin.requests import EXIT_CODE_HEADER, HINT_HEADER, UnauthenticatedError
+from fetcher.admin.backends.folder import FolderBackend
+from fetcher.admin.backends.request_signatures import EXIT_CODE_HEADER, HINT_HEADER, UnauthenticatedError
 from fetcher.admin.server.files import file_response, may_be_page
-from fetcher.admin.server.gate import Gate, client_of
-from fetcher.admin.server.lanes import Lanes
+from fetcher.admin.server.guard import Guard, client_of
 from fetcher.admin.server.openapi import description
 from fetcher.admin.server.pages.browser import Pages, wants_page
 from fetcher.admin.server.pages.rendering import problem_page
+from fetcher.admin.server.queues import Queues
 from fetcher.admin.server.routes import ROUTES, Call, Route
 from fetcher.admin.server.targets import project_holding, target_of
 from fetcher.errors import AsfetchError, LocalFileError, typed_by_user
@@ -46,27 +46,27 @@ def _refusal(route: Route, error: AsfetchError, log: Log) -> Response:
     return _json({"error": "; ".join((str(error), *error.details[:5]))}, status, headers)
 
 
-def _endpoint(route: Route, desk: LocalDesk, gate: Gate, lanes: Lanes, log: Log) -> Endpoint:
+def _endpoint(route: Route, backend: FolderBackend, guard: Guard, queues: Queues, log: Log) -> Endpoint:
     def prepare(request: Request, body: bytes) -> tuple[Call, str]:
-        caller = gate.authenticate(request, body) if route.authenticated else None
+        caller = guard.authenticate(request, body) if route.authenticated else None
         with typed_by_user():
             fields = Fields.load(body if route.body else b"{}", "the request body", LIMITS.request_body)
-        call = Call(desk, caller, fields, request.path_params.get("path", ""), request.query_params)
+        call = Call(backend, caller, fields, request.path_params.get("path", ""), request.query_params)
         return call, target_of(route, call)
 
     async def endpoint(request: Request) -> Response:
         try:
-            call, project = await run_in_threadpool(prepare, request, await gate.admit(request))
-            return await lanes.run(route.path, project, client_of(request), lambda: _json(route.handle(call)))
+            call, project = await run_in_threadpool(prepare, request, await guard.admit(request))
+            return await queues.run(route.path, project, client_of(request), lambda: _json(route.handle(call)))
         except AsfetchError as error:
             return _refusal(route, error, log)
 
     return endpoint
 
 
-def _file_or_page(desk: LocalDesk, pages: Pages, gate: Gate, lanes: Lanes) -> Endpoint:
+def _file_or_page(backend: FolderBackend, pages: Pages, guard: Guard, queues: Queues) -> Endpoint:
     def file_or_project(request: Request) -> Response | str:
-        view, path = desk.view(), request.path_params["path"]
+        view, path = backend.view(), request.path_params["path"]
         if wants_page(request) and may_be_page(view, path):
             return project_holding(view, path)
         return file_response(view, request)
@@ -76,8 +76,8 @@ def _file_or_page(desk: LocalDesk, pages: Pages, gate: Gate, lanes: Lanes) -> En
         if isinstance(found, Response):
             return found
         try:
-            gate.check_rate(request)
-            return await lanes.run("pages", found, client_of(request), lambda: pages.answer(request))
+            guard.check_rate(request)
+            return await queues.run("pages", found, client_of(request), lambda: pages.answer(request))
         except HTTPException as error:
             return problem_page(error.status_code, error.detail, error.headers)
 
@@ -105,19 +105,19 @@ def _logged(app: ASGIApp, log: Log) -> ASGIApp:
     return logging
 
 
-def application(desk: LocalDesk, pages: Pages, gate: Gate, log: Log) -> ASGIApp:
-    lanes = Lanes()
+def application(backend: FolderBackend, pages: Pages, guard: Guard, log: Log) -> ASGIApp:
+    queues = Queues()
     routes = [
         routing.Route(
             route.path.replace("{path}", "{path:path}"),
-            _endpoint(route, desk, gate, lanes, log),
+            _endpoint(route, backend, guard, queues, log),
             methods=[route.method],
         )
         for route in ROUTES
     ]
     routes += [
-        routing.Route("/health", lambda request: _json({"status": "ok", "commit": desk.store.head()})),
+        routing.Route("/health", lambda request: _json({"status": "ok", "commit": backend.store.head()})),
         routing.Route("/openapi.json", lambda request: _json(description())),
-        routing.Route("/{path:path}", _file_or_page(desk, pages, gate, lanes)),
+        routing.Route("/{path:path}", _file_or_page(backend, pages, guard, queues)),
     ]
     return _logged(Starlette(routes=routes, exception_handlers={HTTPException: _http_error, 500: _http_error}), log)

@@ -6,8 +6,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from fetcher.admin.git.objects import View
-from fetcher.admin.links import is_link
+from fetcher.admin.signing.links import is_link
+from fetcher.admin.store.objects import View
 
 _NEGOTIATED = {"Vary": "Accept"}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fetcher.admin.requests import AUTH_HEADERS
+from fetcher.admin.backends.request_signatures import AUTH_HEADERS
 from fetcher.admin.server.routes import ROUTES, Route
 from fetcher.formats.jsondoc import Json
 from fetcher.version import VERSION

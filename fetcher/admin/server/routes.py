@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from fetcher.admin.extras import NO_EXTRAS, Extras
-from fetcher.admin.local import LocalDesk
+from fetcher.admin.backends.folder import FolderBackend
 from fetcher.admin.refusals import ConflictError, ForbiddenError, UnknownError
+from fetcher.admin.releases.extras import NO_EXTRAS, Extras
 from fetcher.errors import AsfetchError, FormatError, LocalFileError, NetworkError, typed_by_user
 from fetcher.formats import documents
 from fetcher.formats.history import read_envelope, signature_bytes
@@ -26,7 +26,7 @@ _REGISTER: Statuses = ((ConflictError, 409), *_UPDATE)
 
 
 class Call(NamedTuple):
-    desk: LocalDesk
+    backend: FolderBackend
     caller: PublicKey | None
     body: Fields
     path: str
@@ -51,7 +51,7 @@ def _proposal(call: Call, *, update: bool, message: str) -> Json:
         key = parse_key(call.body.required("public_key", str), "Invalid public key: public_key", bare=True)
     if key != call.caller:
         raise ForbiddenError("Invalid public key: public_key is not the key that signed the request")
-    status = call.desk.propose(url, key, update=update)
+    status = call.backend.propose(url, key, update=update)
     return {
         "success": True,
         "project_id": status.place.id,
@@ -72,7 +72,7 @@ def _update(call: Call) -> Json:
 
 def _assets(call: Call, extras: Extras = NO_EXTRAS) -> Json:
     files = [parse_entry(fields) for fields in call.body.children("files")]
-    status = call.desk.release(
+    status = call.backend.release(
         call.body.required("release_url", str), call.caller, call.body.strings("checksums"), files, extras
     )
     return {"success": True, "index_file_path": status.path, **status.to_json()}
@@ -84,7 +84,7 @@ def _release(call: Call) -> Json:
 
 def _signature(call: Call) -> Json:
     path, key, signature = (call.body.required(name, str) for name in ("file_path", "public_key", "signature"))
-    return call.desk.sign(path, parse_key(key, "public_key", bare=True), signature_bytes(signature)).to_json()
+    return call.backend.sign(path, parse_key(key, "public_key", bare=True), signature_bytes(signature)).to_json()
 
 
 def _document(*kinds: str) -> Callable[[Call], Json]:
@@ -92,13 +92,13 @@ def _document(*kinds: str) -> Callable[[Call], Json]:
         envelope = read_envelope(call.body)
         if documents.type_of(envelope.file) not in kinds:
             raise FormatError(f"this route takes a document of type {' or '.join(kinds)}")
-        return call.desk.submit(envelope, call.caller).to_json()
+        return call.backend.submit(envelope, call.caller).to_json()
 
     return handle
 
 
 def _pending(call: Call) -> Json:
-    found = call.desk.pending(call.caller, call.query.get("after"))
+    found = call.backend.pending(call.caller, call.query.get("after"))
     return {
         "file_paths": [status.path for status in found.subjects],
         "subjects": [status.to_json() for status in found.subjects],
@@ -108,16 +108,16 @@ def _pending(call: Call) -> Json:
 
 
 def _status(call: Call) -> Json:
-    return call.desk.status(call.path).to_json()
+    return call.backend.status(call.path).to_json()
 
 
 def _subjects(call: Call) -> Json:
-    found = call.desk.subjects(from_folder(call.path), releases="releases" in call.query)
+    found = call.backend.subjects(from_folder(call.path), releases="releases" in call.query)
     return {"subjects": [status.to_json() for status in found]}
 
 
 def _log(call: Call) -> Json:
-    return {"subjects": call.desk.log(from_folder(call.path) if call.path else None)}
+    return {"subjects": call.backend.log(from_folder(call.path) if call.path else None)}
 
 
 _SIGNERS = {"signers_file_url": "string", "public_key": "string"}

@@ -10,10 +10,10 @@ from contextlib import closing, contextmanager
 
 import uvicorn
 
-from fetcher.admin.local import LocalDesk
-from fetcher.admin.renewal import Renewer
+from fetcher.admin.backends.folder import FolderBackend
+from fetcher.admin.backends.renewal import Renewer
 from fetcher.admin.server.app import Log, application
-from fetcher.admin.server.gate import Gate
+from fetcher.admin.server.guard import Guard
 from fetcher.admin.server.pages.browser import Pages
 from fetcher.admin.steps.step import Step
 from fetcher.errors import AsfetchError, NetworkError
@@ -32,7 +32,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def _chores(desk: LocalDesk, renewer: Renewer | None, log: Log) -> Iterator[None]:
+def _chores(backend: FolderBackend, renewer: Renewer | None, log: Log) -> Iterator[None]:
     """Keep the caches and the mirror snapshots up to date, off the path of requests."""
     stop, changed = threading.Event(), threading.Event()
 
@@ -50,11 +50,11 @@ def _chores(desk: LocalDesk, renewer: Renewer | None, log: Log) -> Iterator[None
                     renewer.renew_all(always=False)
                 if changed.is_set():
                     changed.clear()
-                    desk.tidy()
+                    backend.tidy()
             except AsfetchError as error:
                 log(str(error))
 
-    desk.after_commit = after_commit
+    backend.after_commit = after_commit
     worker = threading.Thread(target=work, daemon=True)
     worker.start()
     try:
@@ -64,15 +64,15 @@ def _chores(desk: LocalDesk, renewer: Renewer | None, log: Log) -> Iterator[None
         worker.join()
 
 
-def serve(desk: LocalDesk, host: str, port: int, rate: float, renewer: Renewer | None, log: Log) -> None:
-    desk.store.repair(thorough=True)
+def serve(backend: FolderBackend, host: str, port: int, rate: float, renewer: Renewer | None, log: Log) -> None:
+    backend.store.repair(thorough=True)
     if renewer:
         renewer.renew_all(always=False)
-    desk.tidy()
-    pages = Pages(desk.store, log)
-    app = application(desk, pages, Gate(desk.store.state, rate), log)
+    backend.tidy()
+    pages = Pages(backend.store, log)
+    app = application(backend, pages, Guard(backend.store.state, rate), log)
     config = uvicorn.Config(app, log_level="warning", lifespan="off", server_header=False, timeout_graceful_shutdown=10)
-    with closing(pages), listen(host, port) as listener, _chores(desk, renewer, log):
+    with closing(pages), listen(host, port) as listener, _chores(backend, renewer, log):
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        log(f"serving {desk.address} at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        log(f"serving {backend.address} at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         uvicorn.Server(config).run([listener])

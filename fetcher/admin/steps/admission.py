@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fetcher.admin.git.objects import Changes, View
 from fetcher.admin.refusals import ConflictError, ForbiddenError
 from fetcher.admin.steps.bounds import check_bounds
 from fetcher.admin.steps.replay import replay_changes
 from fetcher.admin.steps.state import Project, project_folders
 from fetcher.admin.steps.step import Step
+from fetcher.admin.store.objects import Changes, View
 from fetcher.errors import AsfetchError
 from fetcher.formats import layout
 from fetcher.formats.history import check_counts, parse_history

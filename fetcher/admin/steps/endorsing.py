@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from fetcher.admin.git.objects import Changes, View
 from fetcher.admin.refusals import ConflictError, ForbiddenError
 from fetcher.admin.steps.signing import check_signature
 from fetcher.admin.steps.state import Project, Subject
 from fetcher.admin.steps.step import Step
+from fetcher.admin.store.objects import Changes, View
 from fetcher.errors import NotSignedError, RevokedError
 from fetcher.formats import layout
 from fetcher.formats.documents import Endorsement, EndorsementRequest

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import NamedTuple
 
-from fetcher.admin.git.objects import Changes, View
 from fetcher.admin.refusals import ConflictError
 from fetcher.admin.steps.state import Project
+from fetcher.admin.store.objects import Changes, View
 from fetcher.errors import FormatError, RevokedError
 from fetcher.formats import layout
 from fetcher.formats.addresses import base_of, check_listable, parse_pointer, write_pointer

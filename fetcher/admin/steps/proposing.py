@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from fetcher.admin.git.objects import View
 from fetcher.admin.refusals import ConflictError, UnknownError
 from fetcher.admin.steps.pointing import check_addresses
 from fetcher.admin.steps.state import Project, project_folders
 from fetcher.admin.steps.step import Event, Step, check_not_rejected
+from fetcher.admin.store.objects import View
 from fetcher.errors import FormatError, RevokedError
 from fetcher.formats import layout
 from fetcher.formats.checksum_names import is_checksums_name

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from fetcher.admin.git.objects import Changes, View
 from fetcher.admin.steps.signing import check_signature
 from fetcher.admin.steps.state import Project
 from fetcher.admin.steps.step import Step
+from fetcher.admin.store.objects import Changes, View
 from fetcher.formats import layout
 from fetcher.formats.documents import MirrorSnapshot
 from fetcher.formats.history import Envelope, parse_envelope, write_envelope

@@ -7,10 +7,10 @@ from itertools import islice
 
 from dulwich.objects import Blob
 
-from fetcher.admin.git.objects import FILE, Changes, Commit, View
 from fetcher.admin.steps import endorsing, proposing, renewing, signing
 from fetcher.admin.steps.state import Project, signer_of
 from fetcher.admin.steps.step import Step
+from fetcher.admin.store.objects import FILE, Changes, Commit, View
 from fetcher.errors import VerificationError
 from fetcher.formats import layout
 from fetcher.formats.documents import Endorsement, Revocation, Skip

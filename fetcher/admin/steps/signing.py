@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from fetcher.admin.git.objects import View
 from fetcher.admin.refusals import ConflictError, ForbiddenError, UnknownError
 from fetcher.admin.steps.completing import complete, file_skip
 from fetcher.admin.steps.state import Project, Subject, signer_of, subject_at
 from fetcher.admin.steps.step import Step, check_not_rejected, signature_path
+from fetcher.admin.store.objects import View
 from fetcher.errors import FormatError, RevokedError, VerificationError
 from fetcher.formats.documents import Revocation, Skip
 from fetcher.formats.history import Envelope

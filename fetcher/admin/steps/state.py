@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
-from fetcher.admin.git.objects import View
 from fetcher.admin.refusals import UnknownError
+from fetcher.admin.store.objects import View
 from fetcher.errors import FormatError
 from fetcher.formats import layout
 from fetcher.formats.addresses import base_of

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from fetcher.admin.git.objects import Changes, View
 from fetcher.admin.refusals import ConflictError
 from fetcher.admin.steps.pointing import pointers_to
 from fetcher.admin.steps.state import Project, Subject
+from fetcher.admin.store.objects import Changes, View
 from fetcher.formats import layout
 from fetcher.formats.documents import Revocation, Skip
 from fetcher.formats.index import Index

@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from fetcher.admin.hosted.address import is_git_url
+from fetcher.admin.remotes.address import is_git_url
 from fetcher.limits import KIB, LIMITS, MIB, size_text
 
 PROGRAM = "asfetch-admin"

@@ -6,11 +6,11 @@ import shlex
 from argparse import Namespace
 from contextlib import closing
 
-from fetcher.admin import links, mail
-from fetcher.admin.desk import require_index
+from fetcher.admin.backends.interface import require_index
+from fetcher.admin.signing import links, mail
 from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.offers import review_index
-from fetcher.cli.admin.workbench import Workbench, confirm
+from fetcher.cli.admin.workspace import Workspace, confirm
 from fetcher.cli.progress import Console
 from fetcher.cli.terminal import say, show
 from fetcher.client.download import Client
@@ -42,27 +42,30 @@ To check it and sign, run:
 
 
 def request_endorsement(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        smtp, release = bench.config.smtp, bench.origins.place(arguments.url)
+    with Workspace(arguments) as workspace:
+        smtp, release = workspace.config.smtp, workspace.origins.place(arguments.url)
         if arguments.to:
             mail.check_address(arguments.to)
             if smtp is None:
                 raise UsageError("--to needs an [smtp] table in the configuration", "without --to, the link is printed")
-        index = require_index(bench.desk, release)
+        index = require_index(workspace.backend, release)
         endorser = None if arguments.endorser is None else load_public_key(arguments.endorser)
         request = EndorsementRequest(release, index.digest, endorser).write()
-        link = links.make_link(bench.desk.address, bench.desk.submit(bench.signer.envelope(request), bench.caller).path)
+        link = links.make_link(
+            workspace.backend.address,
+            workspace.backend.submit(workspace.signer.envelope(request), workspace.caller).path,
+        )
         show(link)
         if arguments.to and smtp:
-            text = _MAIL.format(key=bench.signer.key.text, release=release, program=PROGRAM, link=shlex.quote(link))
+            text = _MAIL.format(key=workspace.signer.key.text, release=release, program=PROGRAM, link=shlex.quote(link))
             mail.send(smtp, arguments.to, f"Please endorse {release}", text)
             say(f"{PROGRAM}: mailed the link to {arguments.to}")
 
 
-def _authenticate(bench: Workbench, release: Location) -> Authentic:
+def _authenticate(workspace: Workspace, release: Location) -> Authentic:
     """As a user would, but without asking for the endorsements that are yet to be made."""
-    asked = make_rules(mirrors=bench.arguments.mirror or (), trust=bench.arguments.trust)
-    config = bench.config.without(endorsers=(), vouchers=(), provenance=False, hash=None, allow_unsigned=False)
+    asked = make_rules(mirrors=workspace.arguments.mirror or (), trust=workspace.arguments.trust)
+    config = workspace.config.without(endorsers=(), vouchers=(), provenance=False, hash=None, allow_unsigned=False)
     with closing(Client(asked, Settings(), config, Console())) as client:
         download, demands = client.demands(Address(release.join(layout.INDEX).url))
         (demand,) = demands.required
@@ -70,29 +73,29 @@ def _authenticate(bench: Workbench, release: Location) -> Authentic:
         return authenticator(client.context, download, demand).release(release)
 
 
-def _checked_release(bench: Workbench) -> tuple[Location, Authentic]:
-    arguments = bench.arguments
+def _checked_release(workspace: Workspace) -> tuple[Location, Authentic]:
+    arguments = workspace.arguments
     if not links.is_link(arguments.url):
-        release = bench.origins.place(arguments.url)
-        return release, _authenticate(bench, release)
-    mirror, request, requester = links.follow_link(arguments.url, bench.origins.session)
+        release = workspace.origins.place(arguments.url)
+        return release, _authenticate(workspace, release)
+    mirror, request, requester = links.follow_link(arguments.url, workspace.origins.session)
     arguments.mirror = arguments.mirror or mirror
-    authentic = _authenticate(bench, request.release)
+    authentic = _authenticate(workspace, request.release)
     if request.index_digest != authentic.listing.digest or requester not in authentic.maintainers:
         raise VerificationError("the request is not a maintainer's request for this release", "nothing was signed")
     return request.release, authentic
 
 
 def endorse(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
+    with Workspace(arguments) as workspace:
         if arguments.add:
             envelope = parse_envelope(read_file(arguments.add, LIMITS.document), arguments.add)
             release = Endorsement.parse(envelope.file).release
-            if release != bench.origins.place(arguments.url):
+            if release != workspace.origins.place(arguments.url):
                 raise VerificationError(f"{arguments.add} endorses another release, {release}")
         else:
-            signer, (release, authentic) = bench.signer, _checked_release(bench)
-            for line in review_index(bench, authentic.project, release, authentic.listing):
+            signer, (release, authentic) = workspace.signer, _checked_release(workspace)
+            for line in review_index(workspace, authentic.project, release, authentic.listing):
                 show(line)
             show(f"signed by {', '.join(key.label for key in authentic.signers)}")
             confirm(f"Endorse this as {signer.key.id}?", yes=arguments.yes)
@@ -104,5 +107,5 @@ def endorse(arguments: Namespace) -> None:
                 file.write(write_envelope(envelope))
             show(f"wrote {arguments.output}; a maintainer adds it with: {PROGRAM} endorse {release} --add FILE")
             return
-        bench.desk.submit(envelope, bench.caller if is_url(bench.address) else None)
+        workspace.backend.submit(envelope, workspace.caller if is_url(workspace.address) else None)
         show(f"endorsed {release} with {next(iter(envelope.signatures)).id}")

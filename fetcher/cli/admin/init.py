@@ -6,22 +6,22 @@ import shlex
 from argparse import Namespace
 from contextlib import suppress
 
-from fetcher.admin import drafting, vouching
-from fetcher.admin.desk import Status
-from fetcher.admin.git.objects import View
-from fetcher.admin.hosted.address import GitAddress
-from fetcher.admin.local import LocalDesk
+from fetcher.admin.backends.folder import FolderBackend
+from fetcher.admin.backends.interface import Status
 from fetcher.admin.refusals import ConflictError, ForbiddenError
+from fetcher.admin.remotes.address import GitAddress
+from fetcher.admin.signing import drafting, vouching
 from fetcher.admin.steps import proposing
 from fetcher.admin.steps.state import Project
 from fetcher.admin.steps.step import Step
+from fetcher.admin.store.objects import View
 from fetcher.cli.admin import founding, hints, mirrors
 from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.founding import Founders
 from fetcher.cli.admin.joining import check_first, origin_copy, remember_key, remember_mirror, sign_first_file, wrote
 from fetcher.cli.admin.project import CheckoutProject
 from fetcher.cli.admin.prompts import confirm, has_terminal
-from fetcher.cli.admin.workbench import Workbench, warn
+from fetcher.cli.admin.workspace import Workspace, warn
 from fetcher.cli.describe import describe_signers
 from fetcher.cli.terminal import say, show
 from fetcher.disk import replace_file
@@ -35,9 +35,9 @@ from fetcher.net.mirror import Mirror
 
 
 class _Setup:
-    def __init__(self, bench: Workbench, here: CheckoutProject) -> None:
-        self.bench = bench
-        self.arguments = bench.arguments
+    def __init__(self, workspace: Workspace, here: CheckoutProject) -> None:
+        self.workspace = workspace
+        self.arguments = workspace.arguments
         self.here = here
         self.project = here.location
         self.tell = say if self.arguments.json else show
@@ -47,17 +47,17 @@ class _Setup:
                 f"the checkout's signers file is for {self.local.project}, and its remote is {self.project}",
                 "in a fork, name the project's remote: git config asfetch.remote NAME; else give --project URL",
             )
-        chosen = bench.chosen_mirror
+        chosen = workspace.chosen_mirror
         if chosen is None and self.local and self.local.mirrors and not self.arguments.mirror_url:
             raise UsageError(
                 f"the project already has a mirror, which users read at {self.local.mirrors[0]}",
                 "add --mirror with the folder, git URL or signing server that the maintainers write to",
             )
-        bench.mirror = chosen or here.checkout.mirror
+        workspace.mirror = chosen or here.checkout.mirror
         self.active, self.proposed = map(self._on_mirror, (layout.SIGNERS, layout.PROPOSAL))
 
     def _on_mirror(self, name: str) -> SignersFile | None:
-        data = self.bench.desk.read(layout.path(self.project, name))
+        data = self.workspace.backend.read(layout.path(self.project, name))
         return None if data is None else parse_signers(data)
 
     def _mirror_urls(self) -> list[str]:
@@ -66,10 +66,10 @@ class _Setup:
                 site_of(url)
         if self.arguments.mirror_url:
             return list(self.arguments.mirror_url)
-        if known := mirrors.public_url(self.bench.mirror, self.here, self.bench.origins):
+        if known := mirrors.public_url(self.workspace.mirror, self.here, self.workspace.origins):
             return [known]
         raise UsageError(
-            f"cannot tell where users will read the mirror {mirrors.lasting_name(self.bench.mirror)}",
+            f"cannot tell where users will read the mirror {mirrors.lasting_name(self.workspace.mirror)}",
             "give that address with --mirror-url URL",
             [f'for a forge of your own, put its kind in the configuration: [forges."{self.project.root}"]'],
         )
@@ -87,7 +87,7 @@ class _Setup:
             self.tell(f"  {line}")
 
     def _has_signed(self, file: SignersFile) -> bool:
-        return vouching.has_signed_file(self.bench.desk, self.project, self.bench.signer.key, file)
+        return vouching.has_signed_file(self.workspace.backend, self.project, self.workspace.signer.key, file)
 
     def _check_adoptable(self, source: SignersFile, file: SignersFile, *, has_witness: bool = False) -> None:
         """`file` is `source`, or made from it. Under --yes nobody reads it, and a pull request may have written it."""
@@ -95,12 +95,12 @@ class _Setup:
             return
         review = "run this without --yes to review it"
         if self.arguments.keys:
-            usual = mirrors.public_url(self.bench.mirror, self.here, self.bench.origins)
-            if more := founding.undescribed(self.bench, file, self.arguments.mirror_url or [usual]):
+            usual = mirrors.public_url(self.workspace.mirror, self.here, self.workspace.origins)
+            if more := founding.undescribed(self.workspace, file, self.arguments.mirror_url or [usual]):
                 problem = f"the signers file of {self.project} has more than this command describes"
                 raise ConflictError(problem, f"nothing was signed; {review}", more)
-        unnamed = founding.unnamed_keys(self.bench, file)
-        if unnamed and not has_witness and origin_copy(self.bench, self.project) != source.raw:
+        unnamed = founding.unnamed_keys(self.workspace, file)
+        if unnamed and not has_witness and origin_copy(self.workspace, self.project) != source.raw:
             raise ConflictError(
                 "the signers file has keys that this command does not name, and the origin does not serve it",
                 f"nothing was signed; {review}, or put it on the default branch first",
@@ -110,12 +110,12 @@ class _Setup:
     def _remember(self) -> None:
         if self.arguments.project:
             self.here.checkout.remember("project", self.project.url)
-        remember_mirror(self.bench, self.here)
-        remember_key(self.bench, self.here)
+        remember_mirror(self.workspace, self.here)
+        remember_key(self.workspace, self.here)
 
     def _register(self, file: SignersFile) -> bool:
         """False while it is too early: a signing server takes the file only from the origin."""
-        desk = self.bench.desk
+        backend = self.workspace.backend
 
         def decide(view: View) -> Step:
             now = Project(view, self.project)
@@ -126,10 +126,10 @@ class _Setup:
                 )
             return proposing.propose_signers(view, self.project, file.raw)
 
-        if isinstance(desk, LocalDesk):
-            desk.apply(decide)
-        elif origin_copy(self.bench, self.project) == file.raw:
-            desk.propose(self.project.url, self.bench.caller, update=False)
+        if isinstance(backend, FolderBackend):
+            backend.apply(decide)
+        elif origin_copy(self.workspace, self.project) == file.raw:
+            backend.propose(self.project.url, self.workspace.caller, update=False)
         else:
             return False
         return True
@@ -137,16 +137,16 @@ class _Setup:
     def _found(self) -> tuple[SignersFile, bool]:
         self._check_can_ask()
         urls = self._mirror_urls()
-        founding.pass_over_lost_key(self.bench, self.here)
-        founders = founding.gather(self.bench, self.here)
+        founding.pass_over_lost_key(self.workspace, self.here)
+        founders = founding.gather(self.workspace, self.here)
         return self._publish(self._draft({}, founders, urls), founders)
 
     def _revise(self, source: SignersFile) -> tuple[SignersFile, bool]:
         self._check_can_ask()
         if source.previous or source.sealed:
-            check_first(self.bench, self.project, source)
+            check_first(self.workspace, self.project, source)
         urls = self._mirror_urls() if self.arguments.mirror_url or not source.mirrors else []
-        founders = founding.revise(self.bench, self.here, source)
+        founders = founding.revise(self.workspace, self.here, source)
         file = self._draft(drafting.fields_of(source), founders, urls)
         self._check_member(file)
         self._check_adoptable(source, file)
@@ -171,19 +171,19 @@ class _Setup:
                 "one lost key would end this project's signing. Back every key up, or add a recovery key:"
                 " `init --recovery-key FILE` until this file is active, `signers --update --master KEY` after that"
             )
-        question = f"Sign this, and publish it to {mirrors.lasting_name(self.bench.mirror)}?"
+        question = f"Sign this, and publish it to {mirrors.lasting_name(self.workspace.mirror)}?"
         confirm(question, yes=self.arguments.yes)
         self._save(file)
         self._remember()
         if not self._register(file):
             return file, False
-        desk, path = self.bench.desk, layout.path(self.project, layout.PROPOSAL)
-        self.bench.report([desk.sign(path, one.key, one.minisig(file.raw)) for one in founders.at_hand][-1])
+        backend, path = self.workspace.backend, layout.path(self.project, layout.PROPOSAL)
+        self.workspace.report([backend.sign(path, one.key, one.minisig(file.raw)) for one in founders.at_hand][-1])
         return file, True
 
     def _join(self, file: SignersFile) -> tuple[SignersFile, bool]:
         if self.active:  # A key change is for `sign`, which is told to sign it.
-            self.bench.report(self.bench.desk.subjects(self.project)[0])
+            self.workspace.report(self.workspace.backend.subjects(self.project)[0])
             self._remember()
             return file, True
         # One that is on the mirror already is compared with the origin when it is signed.
@@ -191,16 +191,16 @@ class _Setup:
         if not (self.proposed or self._register(file)):
             self._remember()
             return file, False
-        is_described = not founding.unnamed_keys(self.bench, file)
-        for signer in filter(None, [self.bench.signer, founding.recovery_at_hand(self.bench)]):
-            sign_first_file(self.bench, self.project, self.here, signer, file, is_described=is_described)
+        is_described = not founding.unnamed_keys(self.workspace, file)
+        for signer in filter(None, [self.workspace.signer, founding.recovery_at_hand(self.workspace)]):
+            sign_first_file(self.workspace, self.project, self.here, signer, file, is_described=is_described)
         self._remember()
         return file, True
 
     def _check_member(self, *files: SignersFile | None) -> None:
         if self.arguments.key is None:
             raise UsageError(f"{self.project} has a signers file already", f"to join: {PROGRAM} init --key YOUR_KEY")
-        key = self.bench.signer.key
+        key = self.workspace.signer.key
         if not any(known and key in known.keys for known in files):
             raise ForbiddenError(
                 f"the key {key.id} is not one of those in the signers file of {self.project}",
@@ -212,7 +212,7 @@ class _Setup:
         if file is None:
             return self._found()
         self._check_member(file, self.proposed)
-        if not founding.asks_for_other_keys(self.bench, file):
+        if not founding.asks_for_other_keys(self.workspace, file):
             return self._join(file)
         if self.active:
             raise ConflictError(
@@ -223,14 +223,14 @@ class _Setup:
         return self._revise(self.local or file)
 
     def _warn_if_unreadable(self, file: SignersFile, status: Status) -> None:
-        mirror = self.bench.mirror
-        url = mirrors.public_url(mirror, self.here, self.bench.origins)
+        mirror = self.workspace.mirror
+        url = mirrors.public_url(mirror, self.here, self.workspace.origins)
         if not file.mirrors:
             warn("the signers file names no mirror, so users must pass --mirror" + (f" {url}" if url else ""))
         if not isinstance(mirror, GitAddress) or url is None or url not in file.mirrors:
             return
         with suppress(AsfetchError):
-            data = Mirror(url, self.bench.origins.session).named(self.project, status.path.rpartition("/")[2])
+            data = Mirror(url, self.workspace.origins.session).named(self.project, status.path.rpartition("/")[2])
             if data and not looks_like_html(data):
                 return
         warn(
@@ -250,26 +250,26 @@ class _Setup:
 
     def _is_served(self, file: SignersFile) -> bool:
         checkout = self.here.checkout
-        if not checkout.signers_path.exists() and origin_copy(self.bench, self.project) is None:
+        if not checkout.signers_path.exists() and origin_copy(self.workspace, self.project) is None:
             self._restore(file)
             return False
         # Not asked too early: a forge's cache would keep its 404 for minutes after the push.
-        if hints.is_on_forge(self.bench, self.project) and not checkout.signers_are_pushed():
+        if hints.is_on_forge(self.workspace, self.project) and not checkout.signers_are_pushed():
             return False
-        served = origin_copy(self.bench, self.project)
-        return served == file.raw or bool(served and (self.active or hints.is_on_forge(self.bench, self.project)))
+        served = origin_copy(self.workspace, self.project)
+        return served == file.raw or bool(served and (self.active or hints.is_on_forge(self.workspace, self.project)))
 
     def conclude(self, file: SignersFile, *, registered: bool) -> None:
-        status = self.bench.desk.subjects(self.project)[0] if registered else None
-        steps = [] if self._is_served(file) else [hints.serving_step(self.bench, self.project, self.here.checkout)]
+        status = self.workspace.backend.subjects(self.project)[0] if registered else None
+        steps = [] if self._is_served(file) else [hints.serving_step(self.workspace, self.project, self.here.checkout)]
         if status is None:
             steps.append(("register and sign it", f"{PROGRAM} init"))
         else:
             self._warn_if_unreadable(file, status)
         if status and status.waiting:
             names = ", ".join(key.label for key in status.waiting)
-            steps.append((f"have {names} sign it, in a clone", hints.cosigning_command(self.bench, self.project)))
-        release = "TAG" if hints.is_on_forge(self.bench, self.project) else "RELEASE_URL"
+            steps.append((f"have {names} sign it, in a clone", hints.cosigning_command(self.workspace, self.project)))
+        release = "TAG" if hints.is_on_forge(self.workspace, self.project) else "RELEASE_URL"
         steps.append(("upload a release, and sign it", f"{PROGRAM} publish {release}"))
         self.tell("left to do:")
         for number, (what, command) in enumerate(steps, 1):
@@ -278,7 +278,7 @@ class _Setup:
 
 
 def init(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        setup = _Setup(bench, bench.require_checkout("init reads the project from a git remote"))
+    with Workspace(arguments) as workspace:
+        setup = _Setup(workspace, workspace.require_checkout("init reads the project from a git remote"))
         file, registered = setup.set_up()
         setup.conclude(file, registered=registered)

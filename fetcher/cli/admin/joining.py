@@ -5,16 +5,16 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
-from fetcher.admin.hosted.checkout import Checkout
 from fetcher.admin.refusals import ConflictError
-from fetcher.admin.signer import Signer
+from fetcher.admin.remotes.checkout import Checkout
+from fetcher.admin.signing.signer import Signer
 from fetcher.cli.admin import mirrors
 from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.hints import is_on_forge
 from fetcher.cli.admin.offers import signers_offer
 from fetcher.cli.admin.project import CheckoutProject
 from fetcher.cli.admin.signing import sign_offer, subjects_at
-from fetcher.cli.admin.workbench import Workbench, warn
+from fetcher.cli.admin.workspace import Workspace, warn
 from fetcher.cli.terminal import say
 from fetcher.errors import AsfetchError, NetworkError, NotSignedError, VerificationError
 from fetcher.formats import layout
@@ -22,10 +22,10 @@ from fetcher.formats.locations import Location
 from fetcher.formats.signers import SignersFile, parse_signers
 
 
-def origin_copy(bench: Workbench, project: Location) -> bytes | None:
+def origin_copy(workspace: Workspace, project: Location) -> bytes | None:
     """None also where the origin will not say, as a private one does without a token."""
     with suppress(AsfetchError):
-        return bench.origins.forge(project).signers(project)
+        return workspace.origins.forge(project).signers(project)
     return None
 
 
@@ -34,7 +34,7 @@ def wrote(here: CheckoutProject, file: SignersFile) -> bool:
     return here.checkout.remembered("written") == file.digest
 
 
-def check_first(bench: Workbench, project: Location, file: SignersFile) -> None:
+def check_first(workspace: Workspace, project: Location, file: SignersFile) -> None:
     """A signature holds wherever it is taken, so it is the file that must show that it changes no keys."""
     if file.previous or file.sealed:
         why = "follows another one"
@@ -43,17 +43,17 @@ def check_first(bench: Workbench, project: Location, file: SignersFile) -> None:
     else:
         return
     raise VerificationError(
-        f"the signers file of {project} {why}: {bench.arguments.command} never signs a key change",
+        f"the signers file of {project} {why}: {workspace.arguments.command} never signs a key change",
         f"nothing was signed; to review it and sign: {PROGRAM} sign {project}",
     )
 
 
 def _witness(
-    bench: Workbench, project: Location, here: CheckoutProject | None, file: SignersFile, *, is_described: bool
+    workspace: Workspace, project: Location, here: CheckoutProject | None, file: SignersFile, *, is_described: bool
 ) -> Path | None:
     """None is the origin. Until the file is pushed, a checkout that has it will do."""
     try:
-        served = bench.origins.forge(project).signers(project)
+        served = workspace.origins.forge(project).signers(project)
     except (NetworkError, VerificationError) as error:
         error.hint = (
             "nothing was signed; try again, with the forge's token if the repository is private."
@@ -67,10 +67,14 @@ def _witness(
             f"the first signers file of {project} on the mirror differs from the origin's copy",
             f"nothing was signed; push the right one, and if the mirror's is wrong: {PROGRAM} register {project}",
         )
-    how = f"push {layout.SIGNERS} to the default branch" if is_on_forge(bench, project) else f"upload {layout.SIGNERS}"
+    how = (
+        f"push {layout.SIGNERS} to the default branch"
+        if is_on_forge(workspace, project)
+        else f"upload {layout.SIGNERS}"
+    )
     hint = f"nothing was signed; whoever ran {PROGRAM} init must {how}"
     if here and here.checkout.signers_file() == file.raw:
-        if is_described or wrote(here, file) or not bench.arguments.yes:
+        if is_described or wrote(here, file) or not workspace.arguments.yes:
             return here.checkout.root
         hint += "; or review the checkout's copy: run this without --yes"
     raise NotSignedError(
@@ -79,7 +83,7 @@ def _witness(
 
 
 def sign_first_file(
-    bench: Workbench,
+    workspace: Workspace,
     project: Location,
     here: CheckoutProject | None,
     signer: Signer,
@@ -88,32 +92,32 @@ def sign_first_file(
     is_described: bool = False,
 ) -> None:
     """`is_described`: the command names every key of the `expected` file."""
-    (status,) = subjects_at(bench, project, ("signers",))
+    (status,) = subjects_at(workspace, project, ("signers",))
     # Read once: these are the bytes that are checked, shown and signed.
-    data = bench.desk.read(layout.path(project, layout.PROPOSAL))
+    data = workspace.backend.read(layout.path(project, layout.PROPOSAL))
     if data is None or signer.key in status.signed:
-        bench.report(status)
+        workspace.report(status)
         return
     file = parse_signers(data)
-    if expected not in (None, file) or bench.desk.read(layout.path(project, layout.SIGNERS)) not in (None, data):
+    if expected not in (None, file) or workspace.backend.read(layout.path(project, layout.SIGNERS)) not in (None, data):
         raise ConflictError(f"the signers file of {project} has just changed on the mirror", "run this again")
-    check_first(bench, project, file)
-    witness = _witness(bench, project, here, file, is_described=is_described)
-    sign_offer(bench, status, signers_offer(bench, project, file, None, witness), signer)
+    check_first(workspace, project, file)
+    witness = _witness(workspace, project, here, file, is_described=is_described)
+    sign_offer(workspace, status, signers_offer(workspace, project, file, None, witness), signer)
 
 
-def remember_mirror(bench: Workbench, here: CheckoutProject) -> None:
+def remember_mirror(workspace: Workspace, here: CheckoutProject) -> None:
     checkout = here.checkout
     # The remote by its name, so that its URL may change.
-    if here.is_own_mirror(bench.mirror) and not checkout.remembered("mirror"):
+    if here.is_own_mirror(workspace.mirror) and not checkout.remembered("mirror"):
         checkout.remember("remote", checkout.remote)
     else:
-        checkout.remember("mirror", mirrors.lasting_name(bench.mirror))
+        checkout.remember("mirror", mirrors.lasting_name(workspace.mirror))
 
 
-def remember_key(bench: Workbench, here: CheckoutProject) -> None:
+def remember_key(workspace: Workspace, here: CheckoutProject) -> None:
     """Call once the key has proved to be one of the project's."""
-    checkout, arguments = here.checkout, bench.arguments
+    checkout, arguments = here.checkout, workspace.arguments
     key = Path(arguments.key).resolve()
     if key.is_file() and checkout.remembered("key") != str(key):  # A pipe is gone by the next command.
         checkout.remember("key", str(key))

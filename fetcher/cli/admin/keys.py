@@ -8,11 +8,11 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from fetcher.admin import drafting, seals, signer
+from fetcher.admin.signing import drafting, seals, signer
 from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.mirrors import public_url
 from fetcher.cli.admin.prompts import new_password
-from fetcher.cli.admin.workbench import Workbench, warn
+from fetcher.cli.admin.workspace import Workspace, warn
 from fetcher.cli.terminal import say, show
 from fetcher.client.files import is_key_text, load_anchor, load_public_key
 from fetcher.disk import read_file, replace_file
@@ -83,27 +83,27 @@ def _save(output: Path, data: bytes) -> None:
             replace_file(Path(os.path.realpath(output)), data)
 
 
-def _predecessor(bench: Workbench, project: Location) -> tuple[SignersFile, Json]:
+def _predecessor(workspace: Workspace, project: Location) -> tuple[SignersFile, Json]:
     """The active file, and what its successor starts from. Names every release that is sealed, or is not."""
-    anchor = load_anchor(bench.arguments.trust) if bench.arguments.trust else None
-    active = drafting.trusted_active(bench.desk, project, bench.origins, anchor)
-    releases = seals.releases_under(bench.desk, project, active)
+    anchor = load_anchor(workspace.arguments.trust) if workspace.arguments.trust else None
+    active = drafting.trusted_active(workspace.backend, project, workspace.origins, anchor)
+    releases = seals.releases_under(workspace.backend, project, active)
     for release in releases:
         action = "seals" if release.state == "complete" else f"does not seal the {release.state} release"
         say(f"{PROGRAM}: the update {action} {release.place} ({release.digest})")
     return active, drafting.successor_fields(active, [release for release in releases if release.state == "complete"])
 
 
-def _project(bench: Workbench) -> Location:
-    if bench.arguments.project is None:
-        return bench.require_checkout("there is no --project").location
+def _project(workspace: Workspace) -> Location:
+    if workspace.arguments.project is None:
+        return workspace.require_checkout("there is no --project").location
     with typed_by_user():
-        return parse_url(bench.arguments.project)
+        return parse_url(workspace.arguments.project)
 
 
-def _usual_mirrors(bench: Workbench) -> list[str]:
-    mirror = bench.chosen_mirror
-    url = mirror and public_url(mirror, bench.here, bench.origins)
+def _usual_mirrors(workspace: Workspace) -> list[str]:
+    mirror = workspace.chosen_mirror
+    url = mirror and public_url(mirror, workspace.here, workspace.origins)
     return [url] if url else []
 
 
@@ -113,10 +113,10 @@ def signers(arguments: Namespace) -> None:
             site_of(url)
     if arguments.trust and not arguments.update:
         raise UsageError("--trust goes with --update")
-    with Workbench(arguments) as bench:
-        project = _project(bench)
-        active, base = _predecessor(bench, project) if arguments.update else (None, {})
-        mirrors = arguments.mirror_url or ([] if "mirrors" in base else _usual_mirrors(bench))
+    with Workspace(arguments) as workspace:
+        project = _project(workspace)
+        active, base = _predecessor(workspace, project) if arguments.update else (None, {})
+        mirrors = arguments.mirror_url or ([] if "mirrors" in base else _usual_mirrors(workspace))
     extra = [_extra_group(text, active) for text in arguments.also_required]
     data = drafting.draft(base, project, _signers_group(arguments, active), _roles(arguments, active), extra, mirrors)
     if not mirrors and not base.get("mirrors"):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from fetcher.admin.hosted.address import GitAddress, is_git_url
-from fetcher.admin.hosted.checkout import MIRROR_BRANCH, Checkout
 from fetcher.admin.origins import Origins
+from fetcher.admin.remotes.address import GitAddress, is_git_url
+from fetcher.admin.remotes.checkout import MIRROR_BRANCH, Checkout
 from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.project import CheckoutProject, branch_files
 from fetcher.errors import UsageError

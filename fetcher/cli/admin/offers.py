@@ -7,9 +7,9 @@ from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from typing import NamedTuple
 
-from fetcher.admin import review, seals
-from fetcher.admin.desk import require_file
-from fetcher.cli.admin.workbench import Workbench, warn
+from fetcher.admin.backends.interface import require_file
+from fetcher.admin.signing import review, seals
+from fetcher.cli.admin.workspace import Workspace, warn
 from fetcher.cli.describe import describe_signers, roles
 from fetcher.errors import NetworkError, VerificationError
 from fetcher.formats import layout
@@ -35,10 +35,10 @@ def _changes(old: SignersFile, new: SignersFile) -> Iterator[str]:
         yield f"mirrors: become {' '.join(new.mirrors) or 'none'}"
 
 
-def _seals(bench: Workbench, project: Location, old: SignersFile | None, new: SignersFile) -> Iterator[str]:
+def _seals(workspace: Workspace, project: Location, old: SignersFile | None, new: SignersFile) -> Iterator[str]:
     if new.sealed is None:
         return
-    releases = seals.releases_under(bench.desk, project, old) if old else []
+    releases = seals.releases_under(workspace.backend, project, old) if old else []
     for release in releases:
         if release.digest in new.sealed:
             caution = "" if release.state == "complete" else f", which is {release.state}"
@@ -50,9 +50,9 @@ def _seals(bench: Workbench, project: Location, old: SignersFile | None, new: Si
 
 
 def _review_signers(
-    bench: Workbench, project: Location, new: SignersFile, old: SignersFile | None, folder: Path | None
+    workspace: Workspace, project: Location, new: SignersFile, old: SignersFile | None, folder: Path | None
 ) -> Iterator[str]:
-    witness = review.compare_signers(new, project, bench.origins, folder)
+    witness = review.compare_signers(new, project, workspace.origins, folder)
     # Else a mirror could make an update look harmless, or hide its seals, by showing another predecessor.
     if new.previous not in (None, old and old.digest):
         raise VerificationError("the mirror's active signers file is not the one that the update replaces")
@@ -63,19 +63,19 @@ def _review_signers(
             warn(warning)
         yield "this update:"
         yield from (f"  {line}" for line in _changes(old, new))
-    yield from (f"  {line}" for line in _seals(bench, project, old, new))
+    yield from (f"  {line}" for line in _seals(workspace, project, old, new))
 
 
-def _compare(bench: Workbench, project: Location, release: Location, index: Index) -> review.Comparison:
+def _compare(workspace: Workspace, project: Location, release: Location, index: Index) -> review.Comparison:
     def copy_of(name: str) -> bytes | None:
-        return bench.desk.read(layout.path(release, name))
+        return workspace.backend.read(layout.path(release, name))
 
-    return review.compare_index(index, project, release, bench.origins, bench.arguments.files, copy_of)
+    return review.compare_index(index, project, release, workspace.origins, workspace.arguments.files, copy_of)
 
 
-def review_index(bench: Workbench, project: Location, release: Location, index: Index) -> Iterator[str]:
-    compared = _compare(bench, project, release, index)
-    if compared.unread and bench.arguments.command == "publish" and bench.arguments.yes:
+def review_index(workspace: Workspace, project: Location, release: Location, index: Index) -> Iterator[str]:
+    compared = _compare(workspace, project, release, index)
+    if compared.unread and workspace.arguments.command == "publish" and workspace.arguments.yes:
         raise VerificationError(
             f"{', '.join(compared.unread)} is not among your files, and holds more than their checksums",
             "nothing was signed; read it and put it in the folder of --files, or run this without --yes",
@@ -98,28 +98,28 @@ class Offer(NamedTuple):
     review: Iterator[str]
 
 
-def _release_index(bench: Workbench, release: Location) -> tuple[Location, Index]:
+def _release_index(workspace: Workspace, release: Location) -> tuple[Location, Index]:
     # The project is only to address the forge's API, so where the forge has none the release's site will do.
-    project = bench.origins.forge(release).project_of(release) or release.root
-    return project, parse_index(require_file(bench.desk, layout.path(release, layout.INDEX)))
+    project = workspace.origins.forge(release).project_of(release) or release.root
+    return project, parse_index(require_file(workspace.backend, layout.path(release, layout.INDEX)))
 
 
-def release_offer(bench: Workbench, release: Location) -> Offer:
-    project, index = _release_index(bench, release)
+def release_offer(workspace: Workspace, release: Location) -> Offer:
+    project, index = _release_index(workspace, release)
     # Clients never go back behind a build that they have seen, so one from the future would hold them there.
     if index.made and index.made > datetime.now(timezone.utc) + timedelta(seconds=LIMITS.index_lead):
         raise VerificationError(f"the index is dated {write_time(index.made)}, in the future", "nothing was signed")
-    return Offer(layout.path(release, layout.INDEX), index.raw, review_index(bench, project, release, index))
+    return Offer(layout.path(release, layout.INDEX), index.raw, review_index(workspace, project, release, index))
 
 
-def check_still_served(bench: Workbench, release: Location) -> None:
+def check_still_served(workspace: Workspace, release: Location) -> None:
     """Users get a mismatch for a file that was replaced since it was signed, so "complete" alone would mislead."""
-    project, index = _release_index(bench, release)
+    project, index = _release_index(workspace, release)
     # Only a build is expected at its rolling addresses. A version hands them on.
     current = tuple(entry for entry in index.addresses if not entry.rolling or base_of(release) != release)
     try:
         if index.files or current:
-            _compare(bench, project, release, index._replace(addresses=current))
+            _compare(workspace, project, release, index._replace(addresses=current))
     except review.DifferenceError as error:
         rebuilt = any(entry.rolling for entry in current)
         raise VerificationError(
@@ -134,7 +134,7 @@ def check_still_served(bench: Workbench, release: Location) -> None:
 
 
 def signers_offer(
-    bench: Workbench, project: Location, new: SignersFile, old: SignersFile | None, folder: Path | None
+    workspace: Workspace, project: Location, new: SignersFile, old: SignersFile | None, folder: Path | None
 ) -> Offer:
     """`folder` has the copy to compare it with. None is the origin."""
-    return Offer(layout.path(project, layout.PROPOSAL), new.raw, _review_signers(bench, project, new, old, folder))
+    return Offer(layout.path(project, layout.PROPOSAL), new.raw, _review_signers(workspace, project, new, old, folder))

@@ -6,13 +6,13 @@ from argparse import Namespace
 from contextlib import closing
 from datetime import datetime, timezone
 
-from fetcher.admin.audit import Audit, Report, resolve
-from fetcher.admin.git.repository import Repository
-from fetcher.admin.git.store import Store
+from fetcher.admin.auditing.audit import Audit, Report, resolve
+from fetcher.admin.backends.renewal import Renewer
 from fetcher.admin.origins import Origins
-from fetcher.admin.renewal import Renewer
 from fetcher.admin.steps.admission import Policy
-from fetcher.cli.admin.workbench import Workbench, warn
+from fetcher.admin.store.repository import Repository
+from fetcher.admin.store.store import Store
+from fetcher.cli.admin.workspace import Workspace, warn
 from fetcher.cli.terminal import say, show
 from fetcher.client.files import load_anchor
 from fetcher.errors import UsageError, typed_by_user
@@ -35,23 +35,25 @@ def serve(arguments: Namespace) -> None:
         projects = [parse_url(url) for url in arguments.allow_project]
     if not 0 <= arguments.port < 65536 or not arguments.rate_limit >= 0:
         raise UsageError("--port is from 0 to 65535, and --rate-limit is not negative")
-    with Workbench(arguments) as bench:
+    with Workspace(arguments) as workspace:
         policy = Policy(projects, arguments.unfinished_size, arguments.max_unfinished)
-        desk = bench.local_desk(Origins(bench.config.forges, allowed), policy)
-        renewer = Renewer(desk, bench.signer, arguments.valid_for, _log) if arguments.key else None
-        serving.serve(desk, arguments.host, arguments.port, arguments.rate_limit, renewer, _log)
+        backend = workspace.folder_backend(Origins(workspace.config.forges, allowed), policy)
+        renewer = Renewer(backend, workspace.signer, arguments.valid_for, _log) if arguments.key else None
+        serving.serve(backend, arguments.host, arguments.port, arguments.rate_limit, renewer, _log)
 
 
 def renew(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        renewer = Renewer(bench.local_desk(bench.origins), bench.signer, arguments.valid_for, warn)
+    with Workspace(arguments) as workspace:
+        renewer = Renewer(workspace.folder_backend(workspace.origins), workspace.signer, arguments.valid_for, warn)
         count = renewer.renew_all(always=True)
-        show(f"renewed the snapshots of {count} project(s) with the mirror key {bench.signer.key.text}")
+        show(f"renewed the snapshots of {count} project(s) with the mirror key {workspace.signer.key.text}")
 
 
 def drop(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        bench.report(bench.local_desk(bench.origins).drop(bench.origins.place(arguments.url), arguments.reason))
+    with Workspace(arguments) as workspace:
+        workspace.report(
+            workspace.folder_backend(workspace.origins).drop(workspace.origins.place(arguments.url), arguments.reason)
+        )
 
 
 def _show_report(report: Report, head: str | None) -> None:
@@ -64,20 +66,20 @@ def _show_report(report: Report, head: str | None) -> None:
 
 
 def audit(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench, closing(Repository(arguments.folder)) as repository:
+    with Workspace(arguments) as workspace, closing(Repository(arguments.folder)) as repository:
         since, head = arguments.since and resolve(repository, arguments.since), repository.head()
         anchors = [load_anchor(text) for text in arguments.trust]
         # With no --trust the anchors are the origins, and a project that contradicts its own fails the audit.
-        auditor = Audit(repository, anchors, bench.origins, strict=arguments.strict or not anchors)
+        auditor = Audit(repository, anchors, workspace.origins, strict=arguments.strict or not anchors)
         report = auditor.report(since or None, head)
         _show_report(report, head)
         report.check()
 
 
 def sync(arguments: Namespace) -> None:
-    from fetcher.admin.sync import sync  # git's transports are slow to import.
+    from fetcher.admin.auditing.sync import sync  # git's transports are slow to import.
 
     anchors = [load_anchor(text) for text in arguments.trust]
-    with Workbench(arguments) as bench, closing(Store(arguments.folder)) as store:
-        auditor = Audit(store, anchors, bench.origins, strict=arguments.strict)
+    with Workspace(arguments) as workspace, closing(Store(arguments.folder)) as store:
+        auditor = Audit(store, anchors, workspace.origins, strict=arguments.strict)
         _show_report(sync(arguments.source, store, auditor, arguments.stall_time.total_seconds()), store.head())

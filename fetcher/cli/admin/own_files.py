@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from fetcher.admin import review
-from fetcher.admin.additions import Wanted
-from fetcher.admin.indexing import AT_ONCE, OriginRelease
+from fetcher.admin.releases.additions import Wanted
+from fetcher.admin.releases.indexing import AT_ONCE, OriginRelease
+from fetcher.admin.signing import review
 from fetcher.cli.admin.prompts import confirm, has_terminal
 from fetcher.cli.admin.propose import Contents
-from fetcher.cli.admin.workbench import Workbench, warn
+from fetcher.cli.admin.workspace import Workspace, warn
 from fetcher.errors import NetworkError, UsageError, VerificationError
 from fetcher.formats.digests import Checksum
 from fetcher.formats.locations import Location
@@ -20,15 +20,15 @@ def _names(release: Location, files: Collection[Location]) -> str:
     return ", ".join(sorted("/".join(file.parts[len(release.parts) :]) for file in files)[:20])
 
 
-def _doubt(bench: Workbench, text: str) -> None:
+def _doubt(workspace: Workspace, text: str) -> None:
     warn(text)
-    confirm("Go on?", yes=bench.arguments.yes or not has_terminal())
+    confirm("Go on?", yes=workspace.arguments.yes or not has_terminal())
 
 
-def _check_bytes(bench: Workbench, release: Location, files: list[Checksum], origin: OriginRelease) -> None:
-    differences, folder = review.other_bytes(files, origin), bench.arguments.files
-    if differences and bench.arguments.rolling:  # Until the upload, the origin has the last build.
-        _doubt(bench, f"{release} serves other bytes so far: asfetch refuses them until this build is there")
+def _check_bytes(workspace: Workspace, release: Location, files: list[Checksum], origin: OriginRelease) -> None:
+    differences, folder = review.other_bytes(files, origin), workspace.arguments.files
+    if differences and workspace.arguments.rolling:  # Until the upload, the origin has the last build.
+        _doubt(workspace, f"{release} serves other bytes so far: asfetch refuses them until this build is there")
     elif differences:
         raise VerificationError(
             f"the files in {folder} differ from those at {release}",
@@ -58,7 +58,12 @@ def _nowhere(origin: OriginRelease, name: str, contents: Contents, listed: set[L
 
 
 def checked(
-    bench: Workbench, project: Location, release: Location, contents: Contents, wanted: Wanted, listed: set[Location]
+    workspace: Workspace,
+    project: Location,
+    release: Location,
+    contents: Contents,
+    wanted: Wanted,
+    listed: set[Location],
 ) -> Contents:
     """`listed` is what the release lists already, if this command joins it. Then no file is added before its upload."""
     names, strays = {entry.name for entry in contents.files}, set[Location]()
@@ -66,17 +71,17 @@ def checked(
     kept = {entry.address for entry in wanted.addresses}
     own = [*files, *(entry.address for entry in contents.extras.nested if entry.address in kept)]
     try:
-        origin = OriginRelease(bench.origins.forge(release), project, release, may_be_absent=True)
+        origin = OriginRelease(workspace.origins.forge(release), project, release, may_be_absent=True)
         absent = _lacking(origin, own)
-        _check_bytes(bench, release, [entry for file, entry in files.items() if file not in absent], origin)
+        _check_bytes(workspace, release, [entry for file, entry in files.items() if file not in absent], origin)
         elsewhere = names - {file.name for file in files} if listed else ()
         strays = {release.join(name) for name in elsewhere if _nowhere(origin, name, contents, listed)}
     except NetworkError as error:
-        _doubt(bench, f"your files were not compared with {release}: {error}")
+        _doubt(workspace, f"your files were not compared with {release}: {error}")
         absent = set(own) - listed if listed else set()
     strays |= absent - listed if listed else set()
     if own and len(absent) == len(own) and not listed:
-        _doubt(bench, f"the origin has none of your files at {release}: check the tag, or upload them next")
+        _doubt(workspace, f"the origin has none of your files at {release}: check the tag, or upload them next")
     elif absent - strays:
         warn(f"not at {release} so far: {_names(release, absent - strays)}")
     return _without(contents, release, strays) if strays else contents

@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from fetcher.admin.hosted.address import GitAddress
-from fetcher.admin.hosted.checkout import MIRROR_BRANCH, Checkout
 from fetcher.admin.origins import Origins
+from fetcher.admin.remotes.address import GitAddress
+from fetcher.admin.remotes.checkout import MIRROR_BRANCH, Checkout
 from fetcher.cli.admin.commands import PROGRAM
 from fetcher.disk import user_folder
 from fetcher.errors import AsfetchError, UsageError, typed_by_user

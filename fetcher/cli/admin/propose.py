@@ -6,10 +6,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fetcher.admin.desk import Status
-from fetcher.admin.extras import Extras, Prefix
-from fetcher.admin.hashing import files_in, hash_file, paths_below
-from fetcher.cli.admin.workbench import Workbench
+from fetcher.admin.backends.interface import Status
+from fetcher.admin.releases.extras import Extras, Prefix
+from fetcher.admin.releases.hashing import files_in, hash_file, paths_below
+from fetcher.cli.admin.workspace import Workspace
 from fetcher.errors import UsageError, typed_by_user
 from fetcher.formats.addresses import Listed, parse_address, parse_whole_url
 from fetcher.formats.digests import Checksum
@@ -19,22 +19,22 @@ from fetcher.net.forges.plain import RepositoryForge
 
 
 def register(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        bench.report(bench.desk.propose(arguments.url, bench.caller, update=False))
+    with Workspace(arguments) as workspace:
+        workspace.report(workspace.backend.propose(arguments.url, workspace.caller, update=False))
 
 
 def update(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        bench.report(bench.desk.propose(arguments.url, bench.caller, update=True))
+    with Workspace(arguments) as workspace:
+        workspace.report(workspace.backend.propose(arguments.url, workspace.caller, update=True))
 
 
-def _own_files(bench: Workbench, release: Location) -> tuple[list[Checksum], tuple[Listed, ...]]:
+def _own_files(workspace: Workspace, release: Location) -> tuple[list[Checksum], tuple[Listed, ...]]:
     """Those of --files that lie directly in it, and those in its sub-folders."""
-    folder = bench.arguments.files
+    folder = workspace.arguments.files
     if folder is None:
         return [], ()
     # Assets on GitHub and Forgejo have no folders, so those are the build's own business.
-    is_flat = isinstance(bench.origins.forge(release), RepositoryForge)
+    is_flat = isinstance(workspace.origins.forge(release), RepositoryForge)
     paths = files_in(folder) if is_flat else paths_below(folder)
     if not paths:
         raise UsageError(f"{folder} holds no files")
@@ -46,11 +46,11 @@ def _own_files(bench: Workbench, release: Location) -> tuple[list[Checksum], tup
     return files, tuple(Listed(place, hash_file(path)[0]._replace(source="")) for path, place in places.items())
 
 
-def _listed(bench: Workbench, address: Location, own: Sequence[Checksum], *, rolling: bool) -> Listed:
+def _listed(workspace: Workspace, address: Location, own: Sequence[Checksum], *, rolling: bool) -> Listed:
     """From one's own file of that name if there is just one, else from what the address serves now."""
     named = {entry._replace(source="") for entry in own if entry.name == address.name}
     if len(named) != 1:
-        named = {bench.origins.hash(address)._replace(source="")}
+        named = {workspace.origins.hash(address)._replace(source="")}
     return Listed(address, named.pop(), rolling)
 
 
@@ -61,23 +61,25 @@ class Contents(NamedTuple):
     extras: Extras
 
 
-def contents_of(bench: Workbench, release: Location) -> Contents:
-    arguments = bench.arguments
+def contents_of(workspace: Workspace, release: Location) -> Contents:
+    arguments = workspace.arguments
     also = {**dict.fromkeys(arguments.also, False), **dict.fromkeys(arguments.also_rolling, True)}
     with typed_by_user():
         prefixes = tuple(Prefix(parse_whole_url(one), rolling) for one, rolling in also.items() if one.endswith("/"))
         single = {parse_address(one): rolling for one, rolling in also.items() if not one.endswith("/")}
-    files, nested = _own_files(bench, release)
+    files, nested = _own_files(workspace, release)
     own = [*files, *(entry.checksum for entry in nested)]
-    addresses = tuple(_listed(bench, address, own, rolling=rolling) for address, rolling in single.items())
+    addresses = tuple(_listed(workspace, address, own, rolling=rolling) for address, rolling in single.items())
     return Contents(files, Extras(nested, addresses, prefixes, arguments.rolling))
 
 
-def propose_release(bench: Workbench, contents: Contents) -> Status:
+def propose_release(workspace: Workspace, contents: Contents) -> Status:
     """Propose it, or find it proposed. The status says where it is to be signed."""
-    return bench.desk.release(bench.arguments.url, bench.caller, bench.arguments.checksums, *contents)
+    return workspace.backend.release(
+        workspace.arguments.url, workspace.caller, workspace.arguments.checksums, *contents
+    )
 
 
 def release(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        bench.report(propose_release(bench, contents_of(bench, bench.origins.place(arguments.url))))
+    with Workspace(arguments) as workspace:
+        workspace.report(propose_release(workspace, contents_of(workspace, workspace.origins.place(arguments.url))))

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 
-from fetcher.admin.desk import Status
-from fetcher.admin.signer import is_public_key_file
+from fetcher.admin.backends.interface import Status
+from fetcher.admin.signing.signer import is_public_key_file
 from fetcher.cli.admin.commands import PROGRAM
-from fetcher.cli.admin.workbench import Workbench, status_lines, warn
+from fetcher.cli.admin.workspace import Workspace, status_lines, warn
 from fetcher.cli.terminal import say, show, show_json
 from fetcher.client.files import is_key_text, load_public_key
 from fetcher.disk import read_file
@@ -20,26 +20,26 @@ from fetcher.limits import LIMITS
 _COMMANDS = {"revocation": "revoke", "rejection": "reject"}
 
 
-def _whose(bench: Workbench) -> PublicKey | None:
+def _whose(workspace: Workspace) -> PublicKey | None:
     """Only a server needs the secret key, and so a password, to say what awaits it."""
-    path = bench.arguments.key
-    if path is None or isinstance(bench.mirror, str):
-        return bench.caller
-    if bench.key_is_remembered and os.path.isfile(f"{path}.pub"):
+    path = workspace.arguments.key
+    if path is None or isinstance(workspace.mirror, str):
+        return workspace.caller
+    if workspace.key_is_remembered and os.path.isfile(f"{path}.pub"):
         path += ".pub"
     if is_key_text(path) or is_public_key_file(path):
         return load_public_key(path)
-    return bench.caller
+    return workspace.caller
 
 
-def show_pending(bench: Workbench) -> None:
-    key = _whose(bench)
-    found, problems, _ = bench.desk.pending(key)
+def show_pending(workspace: Workspace) -> None:
+    key = _whose(workspace)
+    found, problems, _ = workspace.backend.pending(key)
     for problem in problems:
         warn(problem)
     for subject in found:
-        if bench.arguments.json:
-            bench.report(subject)
+        if workspace.arguments.json:
+            workspace.report(subject)
         else:
             show(status_lines(subject)[0])
             show(f"  {PROGRAM} {_COMMANDS.get(subject.kind, 'sign')} {subject.place}")
@@ -48,16 +48,16 @@ def show_pending(bench: Workbench) -> None:
 
 
 def pending(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        show_pending(bench)
+    with Workspace(arguments) as workspace:
+        show_pending(workspace)
 
 
-def _waiting(bench: Workbench) -> list[Status]:
+def _waiting(workspace: Workspace) -> list[Status]:
     """In a checkout, the project's signers file and all that is pending under it. Elsewhere, all that is pending."""
-    if bench.here is None or not bench.here.is_known():
-        signers, others = [], bench.desk.pending(None).subjects
+    if workspace.here is None or not workspace.here.is_known():
+        signers, others = [], workspace.backend.pending(None).subjects
     else:
-        listed = bench.desk.subjects(bench.here.location, releases=True)
+        listed = workspace.backend.subjects(workspace.here.location, releases=True)
         signers, others = listed[:1], listed[1:]
     found = [*signers, *(subject for subject in others if subject.state == "pending")]
     if all(subject.state != "pending" for subject in found):
@@ -66,17 +66,17 @@ def _waiting(bench: Workbench) -> list[Status]:
 
 
 def status(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        place = bench.origins.place(arguments.url) if arguments.url else None
-        for subject in bench.desk.subjects(place, releases=True) if place else _waiting(bench):
-            bench.report(subject)
+    with Workspace(arguments) as workspace:
+        place = workspace.origins.place(arguments.url) if arguments.url else None
+        for subject in workspace.backend.subjects(place, releases=True) if place else _waiting(workspace):
+            workspace.report(subject)
             if subject.state == "pending" and not arguments.json:
                 show(f"  file     {subject.path}")
 
 
 def log(arguments: Namespace) -> None:
-    with Workbench(arguments) as bench:
-        for subject in bench.desk.log(bench.origins.place(arguments.url) if arguments.url else None):
+    with Workspace(arguments) as workspace:
+        for subject in workspace.backend.log(workspace.origins.place(arguments.url) if arguments.url else None):
             if arguments.json:
                 show_json(subject)
                 continue

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from starlette.requests import Request
 from starlette.responses import Response
 
-from fetcher.admin.git.store import Store
+from fetcher.admin.backends.waiting import Waiting
 from fetcher.admin.refusals import UnknownError
 from fetcher.admin.server.pages.commands import Commands
 from fetcher.admin.server.pages.contents import Contents
 from fetcher.admin.server.pages.paging import MeteredView
 from fetcher.admin.server.pages.rendering import page, problem_page
-from fetcher.admin.waiting import Waiting
+from fetcher.admin.store.store import Store
 from fetcher.errors import AsfetchError, LocalFileError
 
 _REFUSED = re.compile(r"q=0(\.0*)?")

@@ -6,8 +6,8 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from functools import cache
 
-from fetcher.admin.additions import all_additions
 from fetcher.admin.refusals import UnknownError
+from fetcher.admin.releases.additions import all_additions
 from fetcher.admin.server.pages import rows
 from fetcher.admin.server.pages.paging import MeteredView, Pager
 from fetcher.admin.server.pages.rows import Progress, Row

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 from urllib.parse import urlencode
 
-from fetcher.admin.git.objects import View
+from fetcher.admin.store.objects import View
 from fetcher.errors import AsfetchError
 from fetcher.limits import KIB, LIMITS, MIB
 

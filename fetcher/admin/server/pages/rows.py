@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from fetcher.admin.desk import Status
+from fetcher.admin.backends.interface import Status
 from fetcher.admin.steps.state import Project, Subject
 from fetcher.formats import layout
 from fetcher.formats.documents import Revocation, Skip

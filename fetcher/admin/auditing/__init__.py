@@ -1,0 +1,1 @@
+"""Checking every commit of a mirror, and keeping a replica of those that pass."""

@@ -1,0 +1,1 @@
+"""From a maintainer's files, the origin and the flags to the index of a release."""
