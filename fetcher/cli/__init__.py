@@ -1,1 +1,1 @@
-"""Arguments, messages and exit codes."""
+"""Arguments, messages and exit codes, and the commands that are asfetch's own."""

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fetcher.cli import usage
+from fetcher.cli.flags import Flag, parse
 from fetcher.cli.usage import COMMANDS, DOWNLOAD_FLAGS, HELP_FLAG, command_help
 from fetcher.errors import UsageError
-from fetcher.shims import curl_flags, wget_flags
-from fetcher.shims.flags import Flag, parse
+from fetcher.shims.curl import flags as curl_flags
+from fetcher.shims.wget import flags as wget_flags
 
 _TABLES = {
     "verify": usage.VERIFY_FLAGS,

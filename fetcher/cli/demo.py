@@ -13,11 +13,11 @@ from pathlib import Path
 from fetcher.admin.remotes.checkout import MIRROR_BRANCH
 from fetcher.admin.remotes.program import find_git
 from fetcher.cli.admin.demo_forge import DemoForge
+from fetcher.cli.flags import parse
 from fetcher.cli.terminal import show
 from fetcher.cli.usage import HELP_FLAG, command_help
 from fetcher.errors import AsfetchError, NotSignedError, UsageError, VerificationError
 from fetcher.formats.layout import SIGNERS
-from fetcher.shims.flags import parse
 
 _MODULES = {"asfetch": "fetcher", "asfetch-admin": "fetcher.cli.admin"}
 _HOMES = ("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "XDG_CACHE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA")

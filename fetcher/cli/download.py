@@ -6,11 +6,11 @@ import os
 import sys
 from contextlib import closing
 
+from fetcher.cli.batch import Job, client_for, fetch_all
+from fetcher.cli.flags import Invocation
 from fetcher.cli.outcomes import console_for, gravest, refuse_all, tell
 from fetcher.client.download import default_name
 from fetcher.errors import AsfetchError, UsageError
-from fetcher.shims.batch import Job, client_for, fetch_all
-from fetcher.shims.flags import Invocation
 
 
 def _jobs(invocation: Invocation) -> list[Job]:

@@ -7,6 +7,8 @@ import sys
 from contextlib import closing
 
 from fetcher.cli import terminal
+from fetcher.cli.batch import check_count, client_for
+from fetcher.cli.flags import parse
 from fetcher.cli.outcomes import console_for, failure_json, gravest, refuse_all, tell
 from fetcher.cli.progress import Console
 from fetcher.cli.usage import DOWNLOAD_FLAGS, INSPECT_FLAGS, command_help
@@ -17,8 +19,6 @@ from fetcher.evidence.claims import Download
 from fetcher.formats.address import Address
 from fetcher.formats.locations import shown
 from fetcher.net.parallel import each
-from fetcher.shims.batch import check_count, client_for
-from fetcher.shims.flags import parse
 from fetcher.trust.demands import UnsignedProjectError
 
 _ABOUT = """\

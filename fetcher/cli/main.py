@@ -7,9 +7,9 @@ from contextlib import suppress
 from importlib import import_module
 
 from fetcher.cli import terminal
-from fetcher.cli.usage import COMMANDS, DOWNLOAD_FLAGS, main_help
+from fetcher.cli.flags import Invocation, parse
+from fetcher.cli.usage import COMMANDS, DOWNLOAD_FLAGS, SHIMS, main_help
 from fetcher.errors import UsageError
-from fetcher.shims.flags import Invocation, parse
 from fetcher.version import VERSION
 
 
@@ -35,7 +35,8 @@ def _ask_for_password(invocation: Invocation) -> None:
 def dispatch(arguments: list[str]) -> int:
     # Each command imports what it needs, so that none pays for another's start-up.
     if arguments and arguments[0] in COMMANDS:
-        return int(import_module(f"fetcher.cli.{arguments[0]}").main(arguments[1:]))
+        module = "fetcher.shims.{}.main" if arguments[0] in SHIMS else "fetcher.cli.{}"
+        return int(import_module(module.format(arguments[0])).main(arguments[1:]))
     if arguments and arguments[0].isalpha() and "--json" not in arguments:
         from fetcher.cli.suggestions import command_hint
 

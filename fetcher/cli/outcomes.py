@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from fetcher.cli import terminal
+from fetcher.cli.flags import Invocation
 from fetcher.cli.progress import Console
 from fetcher.client.download import Delivery
 from fetcher.errors import AsfetchError, NotSignedError, printable
 from fetcher.formats.locations import shown
-from fetcher.shims.flags import Invocation
 
 # When several downloads fail, the gravest failure is the exit code: revoked, wrong, unsigned, ...
 _GRAVITY = (6, 5, 4, 7, 3, 2, 1, 0)

@@ -27,7 +27,7 @@ def command_hint(program: str, word: str) -> str:
 def page_hint(url: str) -> str:
     """Empty unless the URL is that of a release's page."""
     with suppress(FormatError):
-        if (lookup := lookup_at(parse_url(url))) and lookup.door == "site":
+        if (lookup := lookup_at(parse_url(url))) and lookup.endpoint == "site":
             files = lookup.release(lookup.tag or "TAG").url
             return f"this is a release's page; give one of its files, such as {files}/FILE"
     return ""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from fetcher.cli.describe import describe_signers
+from fetcher.cli.flags import parse
 from fetcher.cli.terminal import say, show, show_json
 from fetcher.cli.usage import TRUST_FLAGS, command_help
 from fetcher.client.files import load_anchor
 from fetcher.errors import NotSignedError, UsageError, VerificationError, typed_by_user
 from fetcher.evidence.trust_store import TrustStore
 from fetcher.formats.locations import Location, parse_url
-from fetcher.shims.flags import parse
 from fetcher.trust.chain import Chain, Memory, establish, forget_hint
 from fetcher.trust.sources import Record
 from fetcher.trust.transition import check_project

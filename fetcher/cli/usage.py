@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from fetcher.shims.flags import Flag, Invocation, describe, ignored, store, switch
-from fetcher.shims.options import CONFIG_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG
-from fetcher.shims.options import HELP_FLAG as HELP_FLAG
+from fetcher.cli.flags import Flag, Invocation, describe, ignored, store, switch
+from fetcher.cli.options import CONFIG_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG
+from fetcher.cli.options import HELP_FLAG as HELP_FLAG
 
-# Each is the module of that name in this package, with a function `main(arguments) -> int`.
+# A command is a function `main(arguments)`: in `fetcher.shims.NAME.main` for these, else in `fetcher.cli.NAME`.
+SHIMS = ("run", "curl", "wget", "pip")
 COMMANDS = {
     "verify": ("FILE [--url URL]", "check a file that is already here"),
     "inspect": ("URL...", "say who vouches for a file, without downloading it"),

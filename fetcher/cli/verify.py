@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from contextlib import closing
 
+from fetcher.cli.batch import client_for
+from fetcher.cli.flags import parse
+from fetcher.cli.options import NETWORK_FLAGS
 from fetcher.cli.outcomes import console_for, tell
 from fetcher.cli.usage import VERIFY_FLAGS, command_help
 from fetcher.errors import AsfetchError, UsageError
-from fetcher.shims.batch import client_for
-from fetcher.shims.flags import parse
-from fetcher.shims.options import NETWORK_FLAGS
 
 _ABOUT = """\
 Check a file that is already here, as if it had been downloaded from URL.

@@ -10,7 +10,7 @@ from fetcher.client.checks import Result as Result
 from fetcher.client.config import load_config
 from fetcher.client.download import Client
 from fetcher.client.rules import Text, Texts, make_rules
-from fetcher.client.staging import Destination
+from fetcher.client.staging.target import Destination
 from fetcher.evidence.observer import Observer
 from fetcher.net.settings import Settings, checked_connections, checked_header
 

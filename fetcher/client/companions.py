@@ -7,7 +7,7 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from fetcher.client.staging import Target
+from fetcher.client.staging.target import Target
 from fetcher.errors import NotSignedError, VerificationError
 from fetcher.evidence.claims import Claim, Download
 from fetcher.evidence.search import bare_name

@@ -18,8 +18,9 @@ from fetcher.client.latest import tagged_address
 from fetcher.client.receiving import Receiver
 from fetcher.client.rules import check_flags
 from fetcher.client.spelling import as_signed
-from fetcher.client.staging import Destination, Stage, Target
-from fetcher.client.windows_names import checked_output
+from fetcher.client.staging.stage import Stage
+from fetcher.client.staging.target import Destination, Target
+from fetcher.client.staging.windows_names import checked_output
 from fetcher.errors import NotSignedError, UsageError, local_io, typed_by_user
 from fetcher.evidence import kind_of
 from fetcher.evidence.claims import Claim, Download
@@ -151,7 +152,7 @@ class Client:
         address = Address(url, nameless=self.asked.project is not None)
         target = Target(default_name(url) if destination is None else destination, create_dirs=create_dirs)
         if self.lock:
-            from fetcher.client.routing import fetch_locked
+            from fetcher.client.routing.route import fetch_locked
 
             return fetch_locked(self, url, target, resume=resume, turn=turn)
         return self.deliver(self.plan(address), url, target, resume=resume, turn=turn)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 
 from fetcher.client.checks import Check
-from fetcher.client.staging import Stage
+from fetcher.client.staging.stage import Stage
 from fetcher.errors import local_io
 from fetcher.evidence.claims import Download
 from fetcher.evidence.context import Context

@@ -33,7 +33,7 @@ class Lookup(NamedTuple):
     project: Location
     tag: str | None
     """None: the latest release."""
-    door: Literal["site", "api", "github api"]
+    endpoint: Literal["site", "api", "github api"]
     is_gitlab: bool = False
 
     def page(self, tag: str | None) -> Location:
@@ -47,11 +47,11 @@ class Lookup(NamedTuple):
         return self.project.join("releases", "download", *tag.split("/"))
 
 
-def _of_gitlab(project: Location, rest: tuple[str, ...], door: Literal["site", "api"]) -> Lookup | None:
+def _of_gitlab(project: Location, rest: tuple[str, ...], endpoint: Literal["site", "api"]) -> Lookup | None:
     if rest == ("permalink", "latest"):
-        return Lookup(project, None, door, is_gitlab=True)
+        return Lookup(project, None, endpoint, is_gitlab=True)
     is_tag = rest and not {"permalink", "downloads", "assets", "evidences"}.intersection(rest)
-    return Lookup(project, "/".join(rest), door, is_gitlab=True) if is_tag else None
+    return Lookup(project, "/".join(rest), endpoint, is_gitlab=True) if is_tag else None
 
 
 def _of_api(place: Location) -> Lookup | None:
@@ -103,8 +103,8 @@ def write_answer(lookup: Lookup, tag: str, names: Iterable[str], *, as_json: boo
     urls = {name: release.join(name).url for name in names}
     if lookup.is_gitlab:
         answer["assets"] = {"links": [{"name": n, "url": url, "direct_asset_url": url} for n, url in urls.items()]}
-    elif lookup.door != "site":
+    elif lookup.endpoint != "site":
         answer["assets"] = [{"name": name, "browser_download_url": url} for name, url in urls.items()]
-    if lookup.door == "github api":
+    if lookup.endpoint == "github api":
         return json.dumps(answer, indent=2).encode() + b"\n"
     return json.dumps(answer, separators=(",", ":")).encode()

@@ -1,1 +1,1 @@
-"""Stand-ins for curl and wget, and wrappers for install scripts and pip."""
+"""The commands that stand in for another tool, or wrap one: a folder each."""

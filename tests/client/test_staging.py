@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from fetcher.client.nameless import give_name
-from fetcher.client.staging import Target
-from fetcher.client.windows_names import checked_output
+from fetcher.client.staging.target import Target
+from fetcher.client.staging.unnamed import give_name
+from fetcher.client.staging.windows_names import checked_output
 from fetcher.errors import UsageError
 from tests.support.containers import AS_NOBODY, with_files
 from tests.support.hosted import DATA, LARGE, Hosted

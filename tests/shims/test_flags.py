@@ -1,8 +1,8 @@
 import pytest
 
+from fetcher.cli.flags import parse
 from fetcher.errors import UsageError
-from fetcher.shims import curl
-from fetcher.shims.flags import parse
+from fetcher.shims.curl import outputs as curl
 
 
 @pytest.mark.parametrize("line", ["-so F U", "-soF U", "U --output=F -s", "--silent --output F -- U"])

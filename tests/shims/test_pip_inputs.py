@@ -2,8 +2,8 @@
 
 import pytest
 
+from fetcher.cli.flags import parse
 from fetcher.errors import UsageError
-from fetcher.shims.flags import parse
 from fetcher.shims.pip.inputs import Inputs
 from fetcher.shims.pip.options import PIP_FLAGS, Options
 from fetcher.shims.pip.requirements import parse_requirement

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from fetcher.client.prefixes import is_listed
+from fetcher.client.routing.prefixes import is_listed
 from tests.support.mirrors import CONTENT, Project, Release, digest
 from tests.support.servers import redirect, status
 

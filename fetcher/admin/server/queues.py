@@ -18,7 +18,7 @@ MOST_IN_LINE = 256
 
 
 class Queues:
-    """Each route has a pool of threads, and each project a queue for a few of them. A request that waits holds no thread.
+    """Each route has a pool of threads, and each project a queue for it. A request that waits holds no thread.
 
     Only the event loop's thread calls it.
     """

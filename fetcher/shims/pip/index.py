@@ -14,16 +14,16 @@ from packaging.utils import canonicalize_name
 from fetcher.errors import FormatError, NetworkError
 from fetcher.formats.locations import redacted
 from fetcher.shims.pip.archives import Metadata, core_metadata, named_by, parse_metadata
-from fetcher.shims.pip.gate import Gate, Staged
 from fetcher.shims.pip.pages import Link, write_page
 from fetcher.shims.pip.plan import LOCKED, Plan
 from fetcher.shims.pip.server import Answer
 from fetcher.shims.pip.tool import Tool
+from fetcher.shims.pip.verifier import Staged, Verifier
 
 
 class Index:
-    def __init__(self, gate: Gate, plan: Plan, tool: Tool) -> None:
-        self._gate, self._plan, self._tool = gate, plan, tool
+    def __init__(self, verifier: Verifier, plan: Plan, tool: Tool) -> None:
+        self._verifier, self._plan, self._tool = verifier, plan, tool
         # With an address that no earlier run had, nothing in an installer's cache can stand for a file.
         self._files, self._numbers = f"/{secrets.token_hex(4)}", itertools.count()
         self._links: dict[str, tuple[str, Link]] = {}
@@ -33,7 +33,7 @@ class Index:
     def answer(self, path: str) -> Answer:
         try:
             if page := re.fullmatch(r"/(\d+)/(?:([\w.-]+)/)?", path):
-                return self._page(self._gate.upstream.places[int(page[1])][0], canonicalize_name(page[2] or ""))
+                return self._page(self._verifier.upstream.places[int(page[1])][0], canonicalize_name(page[2] or ""))
             if (number := path.rpartition("/")[0]) in self._links:
                 self.origins[path] = redacted(self._links[number][1].url)
                 return 200, "application/octet-stream", self._file(*self._links[number], path.endswith(".metadata"))
@@ -43,16 +43,16 @@ class Index:
         return 404, "text/plain", b""
 
     def _page(self, place: str, name: str) -> Answer:
-        plan, policy = self._plan, self._gate.policy
+        plan, policy = self._plan, self._verifier.policy
         plan.asked_for(name)
         try:
             if place == LOCKED:
                 links = [link for links in plan.inputs.locked.values() for link in links]
             else:
                 open_to = not name or (policy.level(name) and name not in plan.inputs.locked)
-                links = self._gate.links(place, name) if open_to else []
+                links = self._verifier.links(place, name) if open_to else []
         except (NetworkError, FormatError) as error:
-            self._gate.context.warn(str(error))
+            self._verifier.context.warn(str(error))
             plan.unreachable = True
             status = error.status if isinstance(error, NetworkError) else 0
             status = 403 if status == 401 else status  # pip would prompt for a login to this index.
@@ -80,13 +80,13 @@ class Index:
         return Link(f"{folder}/{quote(filename)}", {}, link.facts, has_metadata)
 
     def _file(self, name: str, link: Link, only_metadata: bool) -> bytes | Path:
-        gate, plan = self._gate, self._plan
+        verifier, plan = self._verifier, self._plan
         package = Metadata(name, getattr(named_by(link.filename), "version", ""))
-        if only_metadata and (data := gate.unverified_metadata(name, link)):
+        if only_metadata and (data := verifier.unverified_metadata(name, link)):
             plan.learn(parse_metadata(data)._replace(name=name))
             plan.handed.setdefault(package, None)
             return data
-        staged: Staged = gate.context.once(("package", name, link.url), partial(gate.offered, name, link))
+        staged: Staged = verifier.context.once(("package", name, link.url), partial(verifier.offered, name, link))
         plan.learn(plan.metadata_of(staged)._replace(name=name))
         plan.handed[package] = staged
         return core_metadata(staged.path) if only_metadata else staged.path

@@ -11,27 +11,27 @@ from fetcher.errors import NotSignedError, UsageError, VerificationError, local_
 from fetcher.formats.locations import redacted
 from fetcher.shims.pip import installed
 from fetcher.shims.pip.archives import Metadata, named_by, write_stub
-from fetcher.shims.pip.gate import UNVERIFIED, Gate, Staged
 from fetcher.shims.pip.index import Index
 from fetcher.shims.pip.options import Option
 from fetcher.shims.pip.pages import Link
 from fetcher.shims.pip.plan import LOCKED, Plan, RestartError
 from fetcher.shims.pip.requirements import Source, Wanted
 from fetcher.shims.pip.tool import Tool
+from fetcher.shims.pip.verifier import UNVERIFIED, Staged, Verifier
 
 Row = tuple[str, str, str]
 """Of the summary: the level, the package and the basis."""
 
 
 class Installation:
-    def __init__(self, operands: Sequence[str], tool: Tool, gate: Gate) -> None:
-        self._tool, self._policy, self._plan = tool, gate.policy, Plan(operands, tool, gate)
+    def __init__(self, operands: Sequence[str], tool: Tool, verifier: Verifier) -> None:
+        self._tool, self._policy, self._plan = tool, verifier.policy, Plan(operands, tool, verifier)
         self._fresh: dict[str, Path] = {}
         self._taken: dict[str, Metadata] | None = None
         """What the installer chose. None after a failure or a dry run, which leave no trace of it."""
         if self._plan.inputs.locked:
             tool.file_options += [Option("find-links", tool.server.stand_in(LOCKED, "find-links"), "build")]
-        self._index = Index(gate, self._plan, tool)
+        self._index = Index(verifier, self._plan, tool)
 
     def run(self) -> int:
         tool, plan = self._tool, self._plan

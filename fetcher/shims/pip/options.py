@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
+from fetcher.cli.flags import Flag, refused, store
 from fetcher.errors import UsageError
-from fetcher.shims.flags import Flag, refused, store
 
 Role = Literal["own", "place", "build", "final"]
 """own: asfetch acts on it. place: our index stands in for it. build: for every call. final: for the install."""

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from fetcher.errors import AsfetchError, LocalFileError, NotSignedError, UsageError, VerificationError
 from fetcher.formats.locations import shown
 from fetcher.shims.pip.archives import Metadata, build_requirements, read_metadata
-from fetcher.shims.pip.gate import UNVERIFIED, Gate, Staged
 from fetcher.shims.pip.inputs import Inputs
 from fetcher.shims.pip.needs import Needs
 from fetcher.shims.pip.requirements import Source, Wanted, is_remote, parse_dependency
 from fetcher.shims.pip.tool import Tool
+from fetcher.shims.pip.verifier import UNVERIFIED, Staged, Verifier
 
 LOCKED = "pylock.toml"
 """Stands for the place that has the files of the locks."""
@@ -34,8 +34,8 @@ class Direct(NamedTuple):
 
 
 class Plan:
-    def __init__(self, operands: Iterable[str], tool: Tool, gate: Gate) -> None:
-        self._tool, self._gate, self._policy = tool, gate, gate.policy
+    def __init__(self, operands: Iterable[str], tool: Tool, verifier: Verifier) -> None:
+        self._tool, self._verifier, self._policy = tool, verifier, verifier.policy
         self._lock, self.needs = threading.RLock(), Needs(tool.markers)
         self._refusals: list[str] = []
         self._staged: dict[Source, Staged | None] = {}
@@ -66,7 +66,7 @@ class Plan:
         self._needs_hashes = hashed or tool.effective.has("require-hashes")
 
     def _fetch_list(self, url: str) -> Staged | None:
-        if staged := self._gate.file(url):
+        if staged := self._verifier.file(url):
             self.lists[shown(url)] = staged
         else:
             self._refusals.append(f"{shown(url)}: a requirements file whose project does not sign")
@@ -113,7 +113,7 @@ class Plan:
             return read_metadata(staged.path)
         self._has_build_tools(staged, "")
         self._raise_refusals()
-        return self._gate.context.once(("built", staged), lambda: self._tool.describe(staged.path.as_uri()))
+        return self._verifier.context.once(("built", staged), lambda: self._tool.describe(staged.path.as_uri()))
 
     def _refuse(self, wanted: Wanted, why: str) -> None:
         self._refusals.append(f"{wanted}: {why} ({wanted.origin})")
@@ -176,7 +176,7 @@ class Plan:
             if archive and source.editable:
                 raise UsageError(f"{wanted.origin}: only a folder or a repository can be editable")
             pins = () if wanted.parent else hashes  # A hash in metadata is not the user's.
-            self._staged[source] = self._gate.direct(wanted.name, source.url, pins) if archive else None
+            self._staged[source] = self._verifier.direct(wanted.name, source.url, pins) if archive else None
         staged = self._staged[source]
         if wanted.name in self._policy.publishers and not (staged and staged.tied_to == wanted.name):
             raise self._policy.stranger(wanted.name, str(source))

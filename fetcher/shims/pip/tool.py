@@ -23,10 +23,10 @@ from fetcher.errors import AsfetchError, UsageError, local_io
 from fetcher.formats.locations import shown
 from fetcher.shims.pip import installed
 from fetcher.shims.pip.archives import Metadata
-from fetcher.shims.pip.gate import Staged
 from fetcher.shims.pip.options import Option, Options
 from fetcher.shims.pip.requirements import Wanted, as_url
 from fetcher.shims.pip.server import Server
+from fetcher.shims.pip.verifier import Staged
 from fetcher.shims.run import exit_status
 
 PYPI = "https://pypi.org/simple"

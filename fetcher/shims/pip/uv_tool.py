@@ -14,10 +14,10 @@ import platformdirs
 
 from fetcher.errors import UsageError
 from fetcher.shims.pip.archives import Metadata, parse_metadata, parse_toml, unpack
-from fetcher.shims.pip.gate import Staged
 from fetcher.shims.pip.options import UNREADABLE_HINT, Option
 from fetcher.shims.pip.requirements import Source, Wanted, as_url, parse_requirement
 from fetcher.shims.pip.tool import PATIENCE, PYPI, Tool
+from fetcher.shims.pip.verifier import Staged
 
 Table = dict[str, Any]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple
 
-from fetcher.client.replies import Served
+from fetcher.client.routing.replies import Served
 from fetcher.errors import AsfetchError, FileTooLargeError, NotSignedError, RevokedError, UsageError, VerificationError
 from fetcher.formats.locations import shown
 

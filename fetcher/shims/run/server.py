@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from fetcher.cli.flags import Process
 from fetcher.client.caller import Caller
 from fetcher.errors import local_io
 from fetcher.net.parallel import Task
-from fetcher.shims.flags import Process
 from fetcher.shims.run.process import most_open_files
 from fetcher.shims.run.relay import MOST_FILES, SOCKET
 

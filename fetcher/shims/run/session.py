@@ -9,13 +9,14 @@ from collections.abc import Hashable, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import Any
 
+from fetcher.cli.flags import Invocation
 from fetcher.client.caller import Caller
 from fetcher.client.config import load_config
 from fetcher.client.download import Client
-from fetcher.client.prefixes import parse_prefix
-from fetcher.client.routing import Leeway
+from fetcher.client.routing.prefixes import parse_prefix
+from fetcher.client.routing.route import RunRules
+from fetcher.client.routing.run_project import Hold
 from fetcher.client.rules import make_rules
-from fetcher.client.run_project import Hold
 from fetcher.errors import FormatError, NotSignedError, UsageError, local_io
 from fetcher.evidence.observer import Observer
 from fetcher.formats.locations import Location
@@ -23,7 +24,6 @@ from fetcher.limits import LIMITS
 from fetcher.net.credentials import credentials_for
 from fetcher.net.session import Session
 from fetcher.net.settings import Settings
-from fetcher.shims.flags import Invocation
 from fetcher.shims.run.ledger import Entry
 from fetcher.trust.rules import Keys
 
@@ -75,10 +75,10 @@ class Run:
                 self._clients.clear()
 
     @property
-    def leeway(self) -> Leeway:
+    def run_rules(self) -> RunRules:
         # A script's fallback must not fetch unverified what has just been refused.
         alarmed = any(entry.verdict > NotSignedError.exit_code for entry in self.ledger)
-        return Leeway(True, self._prefixes, self.project, self._hold, alarmed)
+        return RunRules(True, self._prefixes, self.project, self._hold, alarmed)
 
     def _variables(self, invocation: Invocation) -> tuple[tuple[str, str], ...]:
         """Those of a call's environment that choose its route or its tokens."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator, Sequence
 
+from fetcher.cli.flags import spelt_out
 from fetcher.cli.terminal import say
 from fetcher.cli.usage import RUN_FLAGS
 from fetcher.client.lock import NotLockedError
@@ -12,7 +13,6 @@ from fetcher.errors import NoEvidenceError, NotSignedError
 from fetcher.formats.address import Address
 from fetcher.formats.locations import redacted
 from fetcher.formats.lock import has_secret, lock_key
-from fetcher.shims.flags import spelt_out
 from fetcher.shims.run.ledger import Entry
 from fetcher.trust.demands import UnsignedProjectError, is_release_file
 

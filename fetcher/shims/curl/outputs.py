@@ -7,14 +7,14 @@ from itertools import zip_longest
 from typing import TextIO
 from urllib.parse import urlsplit
 
-from fetcher.client.answers import Manner
+from fetcher.cli.batch import Job
+from fetcher.cli.flags import Invocation
 from fetcher.client.download import default_name
+from fetcher.client.routing.answers import RequestOptions
 from fetcher.errors import AsfetchError, FileTooLargeError, LocalFileError, NetworkError, UsageError
-from fetcher.shims.batch import Job
-from fetcher.shims.curl_flags import FLAGS as FLAGS
-from fetcher.shims.curl_flags import VERSION_TEXT as VERSION_TEXT
-from fetcher.shims.flags import Invocation
-from fetcher.shims.standin import with_scheme
+from fetcher.shims.command import with_scheme
+from fetcher.shims.curl.flags import FLAGS as FLAGS
+from fetcher.shims.curl.flags import VERSION_TEXT as VERSION_TEXT
 
 _FAULTS = {
     "proxy": 56,
@@ -51,10 +51,10 @@ def jobs(invocation: Invocation) -> list[Job]:
     return [_job(str(url), output, own.get("output_dir"), invocation.process.stdout) for url, output in pairs]
 
 
-def prepare(invocation: Invocation) -> Manner:
+def prepare(invocation: Invocation) -> RequestOptions:
     own = invocation.own
     invocation.network.setdefault("netrc", "off")
-    return Manner(
+    return RequestOptions(
         create_dirs="create_dirs" in own,
         resume="resume" in own,
         follow="follow" in own,

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
-from fetcher.client.answers import Answer, Manner
 from fetcher.client.checks import Result
 from fetcher.client.download import Client, Delivery
-from fetcher.client.staging import Stage, Target
+from fetcher.client.routing.answers import Answer, RequestOptions
+from fetcher.client.staging.stage import Stage
+from fetcher.client.staging.target import Target
 from fetcher.errors import AsfetchError, LocalFileError, NetworkError
 from fetcher.formats.address import Address
 from fetcher.formats.digester import copy_into
@@ -27,19 +28,19 @@ class Served(NamedTuple):
 
 
 class Replies:
-    def __init__(self, client: Client, target: Target, manner: Manner, turn: Callable[[], None]) -> None:
-        self._client, self._target, self._manner, self._turn = client, target, manner, turn
+    def __init__(self, client: Client, target: Target, options: RequestOptions, turn: Callable[[], None]) -> None:
+        self._client, self._target, self._options, self._turn = client, target, options, turn
         self.asked = ""
         self.hops: tuple[str, ...] = ()
         """The redirects that were followed from the URL that was asked for."""
 
     def _write(self, answer: Answer, body: bytes, note: str) -> Served:
-        answer = answer._replace(size=len(body) * self._manner.body, redirects=self.hops + answer.redirects)
-        if answer.status >= self._manner.fails_from:
+        answer = answer._replace(size=len(body) * self._options.body, redirects=self.hops + answer.redirects)
+        if answer.status >= self._options.fails_from:
             text = f"{shown(answer.url)}: HTTP {answer.status} {answer.reason}"
             return Served("answered", answer, None, NetworkError(text, fault="status", status=answer.status), note)
         with self._target.stage(["sha256"]) as stage:
-            stage.write(answer.head * self._manner.headers + body * self._manner.body)
+            stage.write(answer.head * self._options.headers + body * self._options.body)
             self._client.hand_over(self._target, stage, self._turn)
         return Served("answered", answer, self._delivery(stage, answer, note), note=note)
 
@@ -54,10 +55,12 @@ class Replies:
 
     def version(self, url: str, lookup: Lookup, tag: str, names: Sequence[str], note: str) -> Served:
         page, headers = lookup.page(tag).url, self._client.session.settings.headers
-        moves = lookup.door == "site" and Address(url).place != lookup.page(tag)
-        if moves and not self._manner.follow:
+        moves = lookup.endpoint == "site" and Address(url).place != lookup.page(tag)
+        if moves and not self._options.follow:
             return self.redirection(url, page)._replace(note=note)
-        as_json = lookup.door != "site" or any(name.lower() == "accept" and "json" in value for name, value in headers)
+        as_json = lookup.endpoint != "site" or any(
+            name.lower() == "accept" and "json" in value for name, value in headers
+        )
         body = write_answer(lookup, tag, names, as_json=as_json)
         kind = (("content-type", "application/json" if as_json else "text/html"), ("content-length", str(len(body))))
         return self._write(Answer(200, page if moves else redacted(url), 0, (page,) * moves, "", kind), body, note)
@@ -67,12 +70,12 @@ class Replies:
         return self._write(Answer(status, redacted(url), headers=length), b"", note)
 
     def passed(self, answer: Answer, stage: Stage) -> Served:
-        manner, target = self._manner, self._target
+        options, target = self._options, self._target
         served = Served("passed", answer, self._delivery(stage, answer, "not verified: nothing vouches for it"))
-        if manner.keep_existing and target.regular and target.regular.is_file():
+        if options.keep_existing and target.regular and target.regular.is_file():
             return served
         try:
-            self._give(stage, answer.head * manner.headers)
+            self._give(stage, answer.head * options.headers)
         except LocalFileError as error:
             return served._replace(error=error)
         return served

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import re
 
+from fetcher.cli.flags import Apply, Flag, Invocation, count, ignored, refused, seconds, size, store, switch
 from fetcher.errors import UsageError
 from fetcher.limits import LIMITS
 from fetcher.net.settings import checked_connections, checked_header
-from fetcher.shims.flags import Apply, Flag, Invocation, count, ignored, refused, seconds, size, store, switch
 
 
 def header(invocation: Invocation, line: str) -> None:

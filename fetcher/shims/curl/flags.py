@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from fetcher.cli.flags import Flag, Invocation, ignored, refused, store, switch
+from fetcher.cli.options import HELP_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG
 from fetcher.errors import UsageError
-from fetcher.shims.flags import Flag, Invocation, ignored, refused, store, switch
-from fetcher.shims.options import HELP_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG
-from fetcher.shims.write_out import checked_format
+from fetcher.shims.curl.write_out import checked_format
 from fetcher.version import VERSION
 
 # Scripts read the second word. It names the curl whose behaviour this follows.

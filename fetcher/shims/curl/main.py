@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import os
 
-from fetcher.cli.standin import Command
+from fetcher.cli.flags import Invocation, Process
 from fetcher.errors import local_io
-from fetcher.shims import curl
-from fetcher.shims.flags import Invocation, Process
+from fetcher.shims.command import Command, Outcome
+from fetcher.shims.curl import outputs
+from fetcher.shims.curl.write_out import render
 from fetcher.shims.run.session import Run
-from fetcher.shims.standin import Outcome
-from fetcher.shims.write_out import render
 
 
 def _write_out(invocation: Invocation, outcome: Outcome) -> None:
     if "format" not in invocation.own:
         return
-    code = curl.exit_code(outcome.error) if outcome.error else 0
+    code = outputs.exit_code(outcome.error) if outcome.error else 0
     with local_io("write the text of -w"):
         for name, text in render(invocation.own["format"], outcome, code):
             getattr(invocation.process, name).buffer.write(os.fsencode(text))
@@ -25,4 +24,4 @@ def _write_out(invocation: Invocation, outcome: Outcome) -> None:
 
 
 def main(arguments: list[str], run: Run | None = None, process: Process | None = None) -> int:
-    return Command("curl", curl, _write_out, run, process or Process.this())(arguments)
+    return Command("curl", outputs, _write_out, run, process or Process.this())(arguments)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from fetcher.cli.standin import Command
+from fetcher.cli.flags import Invocation, Process
 from fetcher.cli.terminal import say
-from fetcher.shims import wget
-from fetcher.shims.flags import Invocation, Process
+from fetcher.shims.command import Command, Outcome
 from fetcher.shims.run.session import Run
-from fetcher.shims.standin import Outcome
+from fetcher.shims.wget import outputs
 
 
 def _show_head(invocation: Invocation, outcome: Outcome) -> None:
@@ -17,4 +16,4 @@ def _show_head(invocation: Invocation, outcome: Outcome) -> None:
 
 
 def main(arguments: list[str], run: Run | None = None, process: Process | None = None) -> int:
-    return Command("wget", wget, _show_head, run, process or Process.this())(arguments)
+    return Command("wget", outputs, _show_head, run, process or Process.this())(arguments)

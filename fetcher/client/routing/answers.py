@@ -7,7 +7,7 @@ from typing import NamedTuple
 import httpx
 
 
-class Manner(NamedTuple):
+class RequestOptions(NamedTuple):
     """What a command line asks of each of its URLs."""
 
     resume: bool = False

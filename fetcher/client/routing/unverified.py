@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from fetcher.client.answers import Answer, Manner
 from fetcher.client.download import Client
-from fetcher.client.staging import Stage
+from fetcher.client.routing.answers import Answer, RequestOptions
+from fetcher.client.staging.stage import Stage
 from fetcher.errors import FileTooLargeError, NetworkError
 from fetcher.formats.locations import shown, site_of
 from fetcher.net.pace import Pace
@@ -17,11 +17,11 @@ class Unverified:
     """`guard` sees each redirect's target, and may raise. `before` are the redirects that led here."""
 
     def __init__(
-        self, client: Client, url: str, manner: Manner, guard: Callable[[str], None], before: tuple[str, ...]
+        self, client: Client, url: str, options: RequestOptions, guard: Callable[[str], None], before: tuple[str, ...]
     ) -> None:
         self._client = client
         self._url = url
-        self._manner = manner
+        self._options = options
         self._guard = guard
         self._before = self._redirects = before
         self.answer = Answer()
@@ -34,9 +34,9 @@ class Unverified:
         self._redirects += (url,)
 
     def receive(self, stage: Stage) -> None:
-        session, manner = self._client.session, self._manner
-        credentials, method = self._client.credentials(self._url), "GET" if manner.body else "HEAD"
-        request = Request(self._url, credentials, method=method, follow=manner.follow, guard=self._follow)
+        session, options = self._client.session, self._options
+        credentials, method = self._client.credentials(self._url), "GET" if options.body else "HEAD"
+        request = Request(self._url, credentials, method=method, follow=options.follow, guard=self._follow)
         pace = Pace(session.settings)
         while True:
             # From the start each time: no hash would show that two parts do not fit.
@@ -52,7 +52,7 @@ class Unverified:
     def _read(self, reply: Reply, stage: Stage) -> None:
         headers = tuple((name.decode("latin-1"), value.decode("latin-1")) for name, value in reply.headers.raw)
         self.answer = Answer(reply.status, reply.url, 0, self._redirects, reply.redirect or "", headers)
-        if reply.status >= self._manner.fails_from:
+        if reply.status >= self._options.fails_from:
             reply.check()
         most = self._client.session.settings.max_filesize
         for chunk in reply.chunks():

@@ -7,17 +7,17 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from fetcher.client.answers import Manner
+from fetcher.cli.batch import Job
+from fetcher.cli.flags import Invocation, Process
 from fetcher.client.download import default_name
+from fetcher.client.routing.answers import RequestOptions
 from fetcher.errors import AsfetchError, LocalFileError, NetworkError, UsageError, local_io, typed_by_user
 from fetcher.formats.address import Address
 from fetcher.formats.text import check_size
 from fetcher.limits import LIMITS
-from fetcher.shims.batch import Job
-from fetcher.shims.flags import Invocation, Process
-from fetcher.shims.standin import with_scheme
-from fetcher.shims.wget_flags import FLAGS as FLAGS
-from fetcher.shims.wget_flags import VERSION_TEXT as VERSION_TEXT
+from fetcher.shims.command import with_scheme
+from fetcher.shims.wget.flags import FLAGS as FLAGS
+from fetcher.shims.wget.flags import VERSION_TEXT as VERSION_TEXT
 
 _FAULTS = {"certificate": 5, "status": 8, "redirects": 8}
 
@@ -62,12 +62,12 @@ def jobs(invocation: Invocation) -> list[Job]:
     return list(map(Job, urls, names))
 
 
-def prepare(invocation: Invocation) -> Manner:
+def prepare(invocation: Invocation) -> RequestOptions:
     own, network = invocation.own, invocation.network
     for prefix in ("", "proxy_"):
         if f"{prefix}user" in own:
             network[f"{prefix}user"] = f"{own[f'{prefix}user']}:{own.get(f'{prefix}password', '')}"
-    return Manner(
+    return RequestOptions(
         create_dirs="output" not in own,
         resume="resume" in own,
         keep_existing="keep" in own,

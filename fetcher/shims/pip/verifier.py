@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fetcher.client.download import Client, Delivery, default_name
-from fetcher.client.staging import Target
+from fetcher.client.staging.target import Target
 from fetcher.errors import NetworkError, NoEvidenceError, NotSignedError, UsageError, VerificationError, local_io
 from fetcher.formats.address import Address
 from fetcher.formats.digester import digest_file
@@ -58,7 +58,7 @@ def _staged(path: Path, delivery: Delivery, tied_to: str = "") -> Staged:
     return Staged(path, delivery.result.level, delivery.basis, tied_to)
 
 
-class Gate:
+class Verifier:
     """`strict` accepts signatures alone. `lenient` exists only with --allow-unsigned."""
 
     def __init__(self, strict: Client, lenient: Client | None, upstream: Upstream, folder: Path) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from urllib.parse import quote
 
-from fetcher.client.answers import RedirectError
 from fetcher.client.download import Client
+from fetcher.client.routing.answers import RedirectError
 from fetcher.errors import FormatError, NetworkError, NotSignedError, VerificationError
 from fetcher.evidence.signed import authenticator
 from fetcher.formats.address import Address
@@ -41,12 +41,12 @@ def _named(client: Client, lookup: Lookup, reply: Reply) -> tuple[str, list[str]
             )
         return check_tag(there.tag), []
     reply.check()
-    if lookup.door == "site" and lookup.tag:
+    if lookup.endpoint == "site" and lookup.tag:
         reply.discard()
         if "/" in lookup.tag and not reply.is_html and "json" not in reply.headers.get("content-type", ""):
             raise NotSignedError(f"{shown(reply.url)} is a file, and not a release's page")
         return lookup.tag, []
-    if lookup.door == "site" and "json" not in reply.headers.get("content-type", ""):
+    if lookup.endpoint == "site" and "json" not in reply.headers.get("content-type", ""):
         raise NotSignedError(f"{shown(reply.url)} is not a forge's version look-up: it does not redirect to a tag")
     return read_answer(reply.read(what, LIMITS.api_answer), what)
 
@@ -56,7 +56,7 @@ def ask_forge(client: Client, url: str, lookup: Lookup) -> tuple[str, list[str]]
     if lookup.tag:
         check_tag(lookup.tag)
     # GitLab's API sends `latest` on to the tag, and only then names the files.
-    request = Request(url, client.credentials(url), follow=lookup.is_gitlab and lookup.door == "api")
+    request = Request(url, client.credentials(url), follow=lookup.is_gitlab and lookup.endpoint == "api")
     for left in (2, 1, 0):
         try:
             tag, names = client.session.exchange(request, lambda reply: _named(client, lookup, reply))

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from fetcher.cli import terminal
+from fetcher.cli.flags import Invocation, parse
 from fetcher.cli.progress import Console
 from fetcher.cli.usage import PIP_WRAPPER_FLAGS, command_help
 from fetcher.client.config import Config, load_config
@@ -14,8 +15,6 @@ from fetcher.client.download import Client
 from fetcher.client.rules import make_rules
 from fetcher.errors import UsageError
 from fetcher.net.settings import Settings
-from fetcher.shims.flags import Invocation, parse
-from fetcher.shims.pip.gate import Gate
 from fetcher.shims.pip.install import Installation, Row
 from fetcher.shims.pip.options import PIP_FLAGS, UV_FLAGS, Options
 from fetcher.shims.pip.pip_tool import Pip
@@ -23,6 +22,7 @@ from fetcher.shims.pip.server import Server
 from fetcher.shims.pip.tool import Tool
 from fetcher.shims.pip.upstream import Upstream
 from fetcher.shims.pip.uv_tool import Uv
+from fetcher.shims.pip.verifier import Verifier
 
 _COMMANDS = ("install", "download")
 _ABOUT = """\
@@ -43,7 +43,7 @@ def _check_command(command: str) -> None:
         raise UsageError(f"`pip {command}` is not supported: only install and download are", "run pip itself for that")
 
 
-def _gate(invocation: Invocation, tool: Tool, console: Console, folder: Path, stack: ExitStack) -> Gate:
+def _verifier(invocation: Invocation, tool: Tool, console: Console, folder: Path, stack: ExitStack) -> Verifier:
     settings = Settings(**invocation.network, proxy=tool.effective.proxy)
 
     def client(config: Config, *, allow_unsigned: bool) -> Client:
@@ -55,7 +55,7 @@ def _gate(invocation: Invocation, tool: Tool, console: Console, folder: Path, st
     lenient = client(config, allow_unsigned=True) if "allow_unsigned" in invocation.own else None
     is_uv = tool.program == "uv"
     upstream = Upstream(tool.server.places, lambda: tool.effective, settings, tool.python, plain_http=is_uv)
-    return Gate(client(config, allow_unsigned=False), lenient, stack.enter_context(closing(upstream)), folder)
+    return Verifier(client(config, allow_unsigned=False), lenient, stack.enter_context(closing(upstream)), folder)
 
 
 def _summarise(rows: list[Row], program: str, code: int) -> None:
@@ -84,7 +84,7 @@ def main(arguments: list[str]) -> int:
         tool = (Uv if "uv" in invocation.own else Pip)(command, options, server, folder, fenced=fenced)
         if not operands and not tool.effective.has("requirement", "editable"):
             raise UsageError(f"nothing to {command}: name a package, a URL or -r FILE")
-        installation = Installation(operands, tool, _gate(invocation, tool, console, folder, stack))
+        installation = Installation(operands, tool, _verifier(invocation, tool, console, folder, stack))
         code = installation.run()
         _summarise(list(installation.summary()), tool.program, code)
     return code

@@ -13,15 +13,16 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from fetcher.client import versions
-from fetcher.client.answers import Answer, Manner, RedirectError
 from fetcher.client.download import Client, Delivery, Plan
-from fetcher.client.passing import must_verify
-from fetcher.client.prefixes import is_listed
-from fetcher.client.replies import Replies, Served
-from fetcher.client.run_project import Hold, RunProject
-from fetcher.client.staging import Stage, Target
-from fetcher.client.unverified import Unverified
+from fetcher.client.routing import versions
+from fetcher.client.routing.answers import Answer, RedirectError, RequestOptions
+from fetcher.client.routing.passing import must_verify
+from fetcher.client.routing.prefixes import is_listed
+from fetcher.client.routing.replies import Replies, Served
+from fetcher.client.routing.run_project import Hold, RunProject
+from fetcher.client.routing.unverified import Unverified
+from fetcher.client.staging.stage import Stage
+from fetcher.client.staging.target import Target
 from fetcher.errors import AsfetchError, LocalFileError, NetworkError, NotListedError, NotSignedError, UsageError
 from fetcher.formats.address import Address
 from fetcher.formats.locations import Location, redacted, shown
@@ -32,7 +33,7 @@ from fetcher.net.parallel import Task
 from fetcher.trust.demands import is_release_file
 
 
-class Leeway(NamedTuple):
+class RunRules(NamedTuple):
     """What curl, wget and `asfetch run` add to a plain download."""
 
     looks_up: bool = False
@@ -49,15 +50,26 @@ def _is_lasting(error: Exception) -> bool:
     return isinstance(error, NetworkError) and error.status in (403, 404, 410) and not error.hint
 
 
-class Errand:
+class Route:
     """One URL. `turn` blocks until its bytes may enter a shared stream."""
 
     def __init__(
-        self, client: Client, target: Target, manner: Manner, leeway: Leeway, turn: Callable[[], None] = lambda: None
+        self,
+        client: Client,
+        target: Target,
+        options: RequestOptions,
+        run_rules: RunRules,
+        turn: Callable[[], None] = lambda: None,
     ) -> None:
-        self._client, self._target, self._manner, self._leeway, self._turn = client, target, manner, leeway, turn
+        self._client, self._target, self._options, self._run_rules, self._turn = (
+            client,
+            target,
+            options,
+            run_rules,
+            turn,
+        )
         self._lock = client.lock
-        self._replies = Replies(client, target, manner, turn)
+        self._replies = Replies(client, target, options, turn)
 
     def run(self, url: str) -> Served:
         started, self._replies.asked = time.monotonic(), url
@@ -76,7 +88,7 @@ class Errand:
             if lookup := self._lookup(target):  # Of the host's words, only a plain tag goes on.
                 target = lookup.page(lookup.tag and check_tag(lookup.tag)).url
             self._note(url, Locked(redirect=target))
-            if lookup and not self._manner.follow:
+            if lookup and not self._options.follow:
                 if lookup.tag and not self._client.asked.lock:
                     versions.check_release(self._client.anonymous(), lookup, lookup.tag)
                 return self._replies.redirection(url, target)
@@ -85,11 +97,11 @@ class Errand:
         raise NetworkError(f"{shown(self._replies.asked)}: too many redirects", fault="redirects")
 
     def _lookup(self, url: str) -> Lookup | None:
-        looks_up = self._leeway.looks_up and not self._client.led_from  # A written answer meets no demand.
+        looks_up = self._run_rules.looks_up and not self._client.led_from  # A written answer meets no demand.
         return versions.version_lookup(self._client, url) if looks_up else None
 
     def _serve(self, url: str) -> Served:
-        lock, leeway, address, lookup = self._lock, self._leeway, Address(url), self._lookup(url)
+        lock, run_rules, address, lookup = self._lock, self._run_rules, Address(url), self._lookup(url)
         self._client.check_scheme(address)
         entry = lock and (lock.get(url) or (lookup and lock.get(lookup.page(lookup.tag).url)))
         if entry and (served := self._replay(url, entry, lookup)):
@@ -97,15 +109,15 @@ class Errand:
         if lock and not lock.recording:
             raise lock.refusal(url)
         # What a passed address leads to was judged at the redirect.
-        is_passed = not (leeway.alarmed or self._replies.hops) and is_listed(url, leeway.prefixes)
-        may_pass = is_passed or bool(lock and not leeway.alarmed and not self._client.is_demanded(address))
-        project = RunProject(self._client, address.site, leeway.project, leeway.hold)
+        is_passed = not (run_rules.alarmed or self._replies.hops) and is_listed(url, run_rules.prefixes)
+        may_pass = is_passed or bool(lock and not run_rules.alarmed and not self._client.is_demanded(address))
+        project = RunProject(self._client, address.site, run_rules.project, run_rules.hold)
         if lookup and (lock or not is_passed) and (served := self._look_up(url, lookup, project)):
             return served
         if not lookup and (plan := project.plan_elsewhere(url)):
             return self._verified(url, lambda: plan)
-        is_free = is_passed and not self._manner.body
-        if may_pass and (is_free or not must_verify(self._client, url, leeway.prefixes)):
+        is_free = is_passed and not self._options.body
+        if may_pass and (is_free or not must_verify(self._client, url, run_rules.prefixes)):
             return self._pass(url, project)
         return self._verified(url, lambda: self._plan(url, project, passed=may_pass))
 
@@ -114,10 +126,10 @@ class Errand:
             client = self._client.after_redirect(url, there)
             return is_release_file(Address(there).place) and must_verify(client, there, ())
 
-        plan = project.plan(url, passed=passed, head=not self._manner.body)
+        plan = project.plan(url, passed=passed, head=not self._options.body)
         # A folder that redirects to a release has its checksums too, but not its signatures or its tag.
         if plan.check.level == "checksum" and not is_release_file(Address(url).place):
-            project.probe(url, is_checked_there, head=not self._manner.body)
+            project.probe(url, is_checked_there, head=not self._options.body)
         return plan
 
     def _note(self, url: str, entry: Locked) -> None:
@@ -130,7 +142,7 @@ class Errand:
             if plan := project.signed_file(url):
                 return self._verified(url, lambda: plan)
             # Else a download host could answer for a listed address that the mirror hides.
-            if lookup.project != self._leeway.project and not self._lock and project.signs():
+            if lookup.project != self._run_rules.project and not self._lock and project.signs():
                 return None
         try:
             tag, names = versions.ask_forge(self._client, url, lookup)
@@ -151,16 +163,16 @@ class Errand:
             return self._verified(url, lambda: self._client.plan(Address(url, nameless=True)))
         if entry.tag and lookup:
             names = self._lock.names_in(lookup.release(entry.tag))
-            if self._lock.recording and lookup.door != "site":  # Another platform picks another of its files.
+            if self._lock.recording and lookup.endpoint != "site":  # Another platform picks another of its files.
                 names = versions.names_at(self._client, url, lookup, entry.tag)
             return self._replies.version(url, lookup, entry.tag, names, f"the tag {entry.tag}, from the lock file")
-        if entry.redirect and entry.status and not self._manner.follow:
+        if entry.redirect and entry.status and not self._options.follow:
             return self._replies.redirection(url, entry.redirect)
         if entry.redirect and not lookup and self._client.is_demanded(Address(url)):
             self._client = self._client.keeping_demands(Address(url))
         if entry.redirect:
             raise RedirectError(entry.redirect)
-        if entry.status and (entry.status >= 400 or not self._manner.body):
+        if entry.status and (entry.status >= 400 or not self._options.body):
             return self._replies.status(url, entry.status, f"HTTP {entry.status}, from the lock file")
         return None
 
@@ -175,16 +187,16 @@ class Errand:
         return served
 
     def _verified(self, url: str, planned: Callable[[], Plan]) -> Served:
-        manner, client = self._manner, self._client
-        if not manner.body:
+        options, client = self._options, self._client
+        if not options.body:
             return self._head(url, planned)
-        if manner.headers:
+        if options.headers:
             kind = NotSignedError if client.asked.for_script else UsageError
             raise kind(f"the headers of {shown(url)} cannot be verified", "-i/--include works only under run --pass")
-        if manner.keep_existing and self._target.regular and self._target.regular.is_file():
+        if options.keep_existing and self._target.regular and self._target.regular.is_file():
             delivery = client.check_file(planned(), self._target.regular, url)
         else:
-            delivery = client.deliver(planned(), url, self._target, resume=manner.resume, turn=self._turn)
+            delivery = client.deliver(planned(), url, self._target, resume=options.resume, turn=self._turn)
         return Served("verified", Answer(200, delivery.final_url or redacted(url), delivery.result.size), delivery)
 
     def _guard(self, start: str, url: str, project: RunProject) -> None:
@@ -192,8 +204,8 @@ class Errand:
             # What is recorded must not move with the next release.
             if self._lock and (self._lookup(url) or is_release_file(Address(url).place)):
                 return True
-            client, prefixes = self._client.after_redirect(start, url), self._leeway.prefixes
-            return self._manner.body and bool(project.plan_elsewhere(url) or must_verify(client, url, prefixes))
+            client, prefixes = self._client.after_redirect(start, url), self._run_rules.prefixes
+            return self._options.body and bool(project.plan_elsewhere(url) or must_verify(client, url, prefixes))
 
         # In a thread of its own: these requests must not take over the clock of the one under way.
         if Task(has_rules).start().result():
@@ -202,14 +214,14 @@ class Errand:
     def _record(self, url: str, answer: Answer, stage: Stage) -> None:
         if answer.unfollowed:
             self._note(url, Locked(redirect=answer.unfollowed, status=answer.status))
-        elif answer.status in (403, 404, 410) or (answer.status < 300 and not self._manner.body):
+        elif answer.status in (403, 404, 410) or (answer.status < 300 and not self._options.body):
             self._note(url, Locked(status=answer.status))
         elif answer.status < 300 and self._lock:
             self._note(url, self._client.lock_entry(url, stage, stage.file, "unverified"))
 
     def _pass(self, url: str, project: RunProject) -> Served:
-        manner, hops = self._manner, self._replies.hops
-        fetching = Unverified(self._client, url, manner, lambda there: self._guard(url, there, project), hops)
+        options, hops = self._options, self._replies.hops
+        fetching = Unverified(self._client, url, options, lambda there: self._guard(url, there, project), hops)
         with self._target.stage(["sha256"]) as stage:
             try:
                 fetching.receive(stage)
@@ -224,7 +236,7 @@ class Errand:
 
 def fetch_locked(client: Client, url: str, target: Target, *, resume: bool, turn: Callable[[], None]) -> Delivery:
     """A plain download under --lock or --record."""
-    served = Errand(client, target, Manner(resume=resume), Leeway(), turn).run(url)
+    served = Route(client, target, RequestOptions(resume=resume), RunRules(), turn).run(url)
     if served.error:
         raise served.error
     assert served.delivery

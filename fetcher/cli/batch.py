@@ -7,16 +7,16 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
+from fetcher.cli.flags import Invocation
 from fetcher.client.caller import OURSELVES, Caller
 from fetcher.client.config import load_config
 from fetcher.client.download import Client, Delivery
 from fetcher.client.rules import make_rules
-from fetcher.client.staging import Destination
+from fetcher.client.staging.target import Destination
 from fetcher.errors import AsfetchError, UsageError
 from fetcher.evidence.observer import Observer
 from fetcher.net.parallel import each
 from fetcher.net.settings import Settings
-from fetcher.shims.flags import Invocation
 
 T = TypeVar("T")
 Turn = Callable[[], None]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from fetcher.errors import UsageError
-from fetcher.shims.flags import Apply, Flag, Invocation, count, ignored, refused, seconds, store, switch
-from fetcher.shims.options import (
+from fetcher.cli.flags import Apply, Flag, Invocation, count, ignored, refused, seconds, store, switch
+from fetcher.cli.options import (
     CONNECTIONS_FLAG,
     HELP_FLAG,
     SIGNED_FLAGS,
@@ -15,6 +14,7 @@ from fetcher.shims.options import (
     only_pem,
     user_agent,
 )
+from fetcher.errors import UsageError
 from fetcher.version import VERSION
 
 # Scripts read the third word. It names the wget whose behaviour this follows.

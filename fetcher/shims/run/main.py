@@ -8,26 +8,28 @@ from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
-from fetcher.cli import curl, terminal, wget
+from fetcher.cli import terminal
+from fetcher.cli.batch import client_for
+from fetcher.cli.flags import Invocation, Process, parse
 from fetcher.cli.outcomes import console_for, gravest
-from fetcher.cli.run_summary import remedy, summarise
 from fetcher.cli.terminal import say
 from fetcher.cli.usage import RUN_FLAGS, command_help
-from fetcher.client.answers import Manner
 from fetcher.client.download import default_name
-from fetcher.client.routing import Errand
-from fetcher.client.run_project import Hold
-from fetcher.client.staging import Target
+from fetcher.client.routing.answers import RequestOptions
+from fetcher.client.routing.route import Route
+from fetcher.client.routing.run_project import Hold
+from fetcher.client.staging.target import Target
 from fetcher.errors import AsfetchError, FormatError, LocalFileError, NotSignedError, UsageError
 from fetcher.formats.address import Address
 from fetcher.formats.locations import Location, parse_url
 from fetcher.net.forges.github import GITHUB, GITHUB_RAW
-from fetcher.shims.batch import client_for
-from fetcher.shims.flags import Invocation, Process, parse
+from fetcher.shims.curl import main as curl
 from fetcher.shims.run.ledger import entry_for
 from fetcher.shims.run.process import command_for, execute, install_shims
 from fetcher.shims.run.server import serving
 from fetcher.shims.run.session import SCRIPT_CHECKS, SCRIPT_CREDENTIALS, Run
+from fetcher.shims.run.summary import remedy, summarise
+from fetcher.shims.wget import main as wget
 
 _ABOUT = """\
 Run an install script whose curl and wget verify what they download. A URL is verified first.
@@ -58,15 +60,18 @@ def _fetch_script(invocation: Invocation, run: Run, url: str, folder: Path) -> s
     if own_check := policy.keys() & SCRIPT_CHECKS:
         own_check |= {"signature", "mirrors"} if "minisign_key" in own_check else set()
         invocation.policy = {name: policy[name] for name in policy.keys() & own_check}
-        client, leeway = client_for(invocation, console), run.leeway._replace(project=None)
+        client, run_rules = client_for(invocation, console), run.run_rules._replace(project=None)
     else:
-        client, leeway = run.client(invocation, [url], console), run.leeway
+        client, run_rules = run.client(invocation, [url], console), run.run_rules
         hints = client.asked.hints._replace(signatures=policy.get("signature", ()))
         client = client.asking(hints=hints, for_script=False)  # The flags are for the script's own URL too.
-    hold: Hold = "only" if leeway.hold == "named" else "implied"
+    hold: Hold = "only" if run_rules.hold == "named" else "implied"
     with closing(client):
-        served = Errand(
-            client, Target(path, create_dirs=True), Manner(), leeway._replace(looks_up=False, prefixes=(), hold=hold)
+        served = Route(
+            client,
+            Target(path, create_dirs=True),
+            RequestOptions(),
+            run_rules._replace(looks_up=False, prefixes=(), hold=hold),
         ).run(url)
     console.finished(url)
     run.note(entry_for(url, served))

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from fetcher.client.existing import can_only_overwrite, overwrite, pass_on_access
+from fetcher.client.staging.existing import can_only_overwrite, overwrite, pass_on_access
 from fetcher.disk import temporary_name
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from fetcher.client.download import Client
-from fetcher.client.prefixes import is_listed_in_full
+from fetcher.client.routing.prefixes import is_listed_in_full
 from fetcher.errors import FormatError, NetworkError, NoEvidenceError, NotSignedError
 from fetcher.evidence.signed import authenticator
 from fetcher.formats.address import Address

@@ -12,7 +12,7 @@ from fetcher.formats.locations import redacted
 from fetcher.limits import LIMITS
 
 if TYPE_CHECKING:
-    from fetcher.shims.standin import Outcome
+    from fetcher.shims.command import Outcome
 
 _TOKEN = re.compile(r"%\{([^}]*)\}|%header\{([^}]*)\}|(%%|\\[nrt]|.)", re.DOTALL)
 _ESCAPES = {"%%": "%", r"\n": "\n", r"\r": "\r", r"\t": "\t"}

@@ -3,38 +3,55 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
-from typing import Protocol
+from contextlib import ExitStack, closing, suppress
+from typing import NamedTuple, Protocol
 
 from fetcher.cli import terminal
+from fetcher.cli.batch import Job, Turn, check_jobs, client_for, side_by_side
+from fetcher.cli.flags import Flag, Invocation, Process, describe_all, parse
 from fetcher.cli.outcomes import console_for, gravest, tell_success
 from fetcher.cli.usage import COMMANDS
-from fetcher.client.answers import Answer, Manner
-from fetcher.client.replies import Served
-from fetcher.client.routing import Errand, Leeway
-from fetcher.client.staging import Target
-from fetcher.errors import AsfetchError, NotSignedError, UsageError, local_io
-from fetcher.formats.locations import shown
-from fetcher.shims.batch import Job, Turn, check_jobs, client_for, side_by_side
-from fetcher.shims.flags import Flag, Invocation, Process, describe_all, parse
+from fetcher.client.routing.answers import Answer, RequestOptions
+from fetcher.client.routing.replies import Served
+from fetcher.client.routing.route import Route, RunRules
+from fetcher.client.staging.target import Target
+from fetcher.errors import AsfetchError, FormatError, NotSignedError, UsageError, local_io
+from fetcher.formats.locations import shown, site_of
 from fetcher.shims.run.ledger import entry_for, failure_entry, is_refusal, verdict_of
 from fetcher.shims.run.session import Run
-from fetcher.shims.standin import Outcome
 from fetcher.trust.demands import UnsignedProjectError
+
+
+class Outcome(NamedTuple):
+    job: Job
+    answer: Answer
+    error: AsfetchError | None
+    seconds: float
+
+
+def with_scheme(url: str) -> str:
+    """Both tools take a bare host. They would guess plain HTTP, which cannot bring an anchor."""
+    if "://" in url:
+        return url
+    with suppress(FormatError):
+        if site_of(f"http://{url}").is_loopback:
+            return f"http://{url}"
+    return f"https://{url}"
+
 
 Epilogue = Callable[[Invocation, Outcome], None]
 """What a tool prints after each URL."""
 
 
 class Tool(Protocol):
-    """The module `fetcher.shims.curl` or `fetcher.shims.wget`."""
+    """The module `outputs` of curl's or wget's folder."""
 
     @property
     def FLAGS(self) -> Sequence[Flag]: ...
     @property
     def VERSION_TEXT(self) -> str: ...
     def jobs(self, invocation: Invocation) -> list[Job]: ...
-    def prepare(self, invocation: Invocation) -> Manner: ...
+    def prepare(self, invocation: Invocation) -> RequestOptions: ...
     def exit_code(self, error: AsfetchError) -> int: ...
     def overall(self, codes: Sequence[int]) -> int: ...
 
@@ -87,19 +104,19 @@ class Command:
 
     def _download(self, invocation: Invocation) -> list[AsfetchError]:
         run, caller = self._run, self._process.caller
-        manner, jobs = self._tool.prepare(invocation), self._tool.jobs(invocation)
+        options, jobs = self._tool.prepare(invocation), self._tool.jobs(invocation)
         if not jobs:
             raise UsageError("no URL given", f"see asfetch {self._name} --help")
         console = console_for(invocation)
 
         def serve(job: Job, turn: Turn) -> Served:
             try:
-                target = Target(job.destination, create_dirs=manner.create_dirs, caller=caller)
+                target = Target(job.destination, create_dirs=options.create_dirs, caller=caller)
             except AsfetchError as error:
                 return Served("verified", Answer(), error=error)
-            return Errand(client, target, manner, run.leeway if run else Leeway(client.lock is not None), turn).run(
-                job.url
-            )
+            return Route(
+                client, target, options, run.run_rules if run else RunRules(client.lock is not None), turn
+            ).run(job.url)
 
         def work(job: Job, turn: Turn) -> AsfetchError | None:
             served = serve(job, turn)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
-from fetcher.client.answers import RedirectError
 from fetcher.client.download import Client, Plan
-from fetcher.client.versions import version_lookup
+from fetcher.client.routing.answers import RedirectError
+from fetcher.client.routing.versions import version_lookup
 from fetcher.errors import FormatError, NetworkError, NoEvidenceError, NotListedError, NotSignedError, UsageError
 from fetcher.formats.address import Address
 from fetcher.formats.locations import Location, shown, site_of
@@ -87,7 +87,7 @@ class RunProject:
 
     def _is_ours(self, url: str) -> bool:
         if lookup := version_lookup(self._client, url):
-            return lookup.project == self._project and lookup.door == "site"
+            return lookup.project == self._project and lookup.endpoint == "site"
         if self._holds(url) and is_release_file(Address(url).place):
             return True
         with suppress(NotSignedError):

@@ -1,0 +1,1 @@
+"""`asfetch curl`: curl's flags, outputs and exit codes."""

@@ -1,0 +1,1 @@
+"""`asfetch wget`: wget's flags, outputs and exit codes."""
