@@ -228,7 +228,7 @@ def decide_locked(files: Sequence[Location], entry: Locked, asked: Rules, config
     if entry.project and asked.project not in (None, entry.project):
         raise NotSignedError(f"the lock file has this as a file of {entry.project}, not of {asked.project}")
     # The lock file must not choose the repository whose provenance counts.
-    layers = (asked, config.top, *(rules for file in files for _, rules in config.over(file)))
+    layers = _Layers(files, asked, config, None).all
     project = asked.project or (None if any(rules.provenance for rules in layers) else entry.project)
     demands = decide(files, asked._replace(project=project, allow_unsigned=False), config, facts)
     if not entry.project:

@@ -11,6 +11,7 @@ from fetcher.client.routing.answers import Answer, RequestOptions
 from fetcher.client.staging.stage import Stage
 from fetcher.client.staging.target import Target
 from fetcher.errors import AsfetchError, LocalFileError, NetworkError
+from fetcher.formats import npm
 from fetcher.formats.address import Address
 from fetcher.formats.digester import copy_into
 from fetcher.formats.locations import redacted, shown
@@ -61,9 +62,17 @@ class Replies:
         as_json = lookup.endpoint != "site" or any(
             name.lower() == "accept" and "json" in value for name, value in headers
         )
+        answer = Answer(200, page if moves else redacted(url), redirects=(page,) * moves)
         body = write_answer(lookup, tag, names, as_json=as_json)
-        kind = (("content-type", "application/json" if as_json else "text/html"), ("content-length", str(len(body))))
-        return self._write(Answer(200, page if moves else redacted(url), 0, (page,) * moves, "", kind), body, note)
+        return self._document(answer, "application/json" if as_json else "text/html", body, note)
+
+    def npm_version(self, url: str, package: str, version: str, basis: str) -> Served:
+        body = npm.write_latest(package, version)
+        return self._document(Answer(200, url), "application/json", body, f"the version {version}, {basis}")
+
+    def _document(self, answer: Answer, kind: str, body: bytes, note: str) -> Served:
+        headers = (("content-type", kind), ("content-length", str(len(body))))
+        return self._write(answer._replace(headers=headers), body, note)
 
     def status(self, url: str, status: int, note: str, size: int | None = None) -> Served:
         length = () if size is None else (("content-length", str(size)),)

@@ -3,8 +3,9 @@
 1. The lock file's entry is the answer. With --lock, nothing else is.
 2. A forge's version look-up is answered, unless the user passes it.
 3. An address of the run's project is verified, on any host.
-4. What the user passes or records, and nothing vouches for, goes through unverified.
-5. It is verified, or else followed into the project's releases, or refused.
+4. npm's latest version is answered, if the run's project has signed it or it is being recorded.
+5. What the user passes or records, and nothing vouches for, goes through unverified.
+6. It is verified, or else followed into the project's releases, or refused.
 """
 
 from __future__ import annotations
@@ -23,7 +24,16 @@ from fetcher.client.routing.run_project import Hold, RunProject
 from fetcher.client.routing.unverified import Unverified
 from fetcher.client.staging.stage import Stage
 from fetcher.client.staging.target import Target
-from fetcher.errors import AsfetchError, LocalFileError, NetworkError, NotListedError, NotSignedError, UsageError
+from fetcher.errors import (
+    AsfetchError,
+    LocalFileError,
+    NetworkError,
+    NoEvidenceError,
+    NotListedError,
+    NotSignedError,
+    UsageError,
+)
+from fetcher.formats import npm
 from fetcher.formats.address import Address
 from fetcher.formats.locations import Location, redacted, shown
 from fetcher.formats.lock import Locked
@@ -100,6 +110,10 @@ class Route:
         looks_up = self._run_rules.looks_up and not self._client.led_from  # A written answer meets no demand.
         return versions.version_lookup(self._client, url) if looks_up else None
 
+    def _npm_package(self, url: str) -> str | None:
+        package = self._run_rules.looks_up and self._client.asked.for_script and npm.package_at(url)
+        return package if package and not self._client.is_demanded(Address(url)) else None
+
     def _serve(self, url: str) -> Served:
         lock, run_rules, address, lookup = self._lock, self._run_rules, Address(url), self._lookup(url)
         self._client.check_scheme(address)
@@ -116,6 +130,8 @@ class Route:
             return served
         if not lookup and (plan := project.plan_elsewhere(url)):
             return self._verified(url, lambda: plan)
+        if not is_passed and (package := self._npm_package(url)) and (lock or project.signs()):
+            return self._look_up_npm(url, package, project)
         is_free = is_passed and not self._options.body
         if may_pass and (is_free or not must_verify(self._client, url, run_rules.prefixes)):
             return self._pass(url, project)
@@ -136,6 +152,10 @@ class Route:
         if self._lock:
             self._lock.note(url, entry)
 
+    def _note_failure(self, url: str, error: NetworkError) -> None:
+        if _is_lasting(error):
+            self._note(url, Locked(status=error.status))
+
     def _look_up(self, url: str, lookup: Lookup, project: RunProject) -> Served | None:
         """None: a plain host keeps an ordinary file at this address."""
         if self._client.context.forge(lookup.project).is_plain:
@@ -149,12 +169,24 @@ class Route:
         except NotSignedError:
             return None
         except NetworkError as error:
-            if _is_lasting(error):
-                self._note(url, Locked(status=error.status))
+            self._note_failure(url, error)
             raise
         note = versions.check_release(self._client, lookup, tag)
         self._note(lookup.page(lookup.tag).url, Locked(tag=tag))
         return self._replies.version(url, lookup, tag, names, note)
+
+    def _look_up_npm(self, url: str, package: str, project: RunProject) -> Served:
+        try:
+            version = versions.ask_npm(self._client, url)
+        except NetworkError as error:
+            self._note_failure(url, error)
+            raise
+        tag = project.signed_tag(version)
+        if not (tag or self._lock):
+            raise NoEvidenceError(f"npm names the version {version}, and {self._run_rules.project} has not signed it")
+        self._note(url, Locked(tag=version))
+        basis = f"signed as {tag}" if tag else "on npm's word"
+        return self._replies.npm_version(url, package, version, basis)
 
     def _replay(self, url: str, entry: Locked, lookup: Lookup | None) -> Served | None:
         """None: the entry is of a request for the headers, and this one is for more."""
@@ -166,6 +198,8 @@ class Route:
             if self._lock.recording and lookup.endpoint != "site":  # Another platform picks another of its files.
                 names = versions.names_at(self._client, url, lookup, entry.tag)
             return self._replies.version(url, lookup, entry.tag, names, f"the tag {entry.tag}, from the lock file")
+        if entry.tag and (package := self._npm_package(url)):
+            return self._replies.npm_version(url, package, entry.tag, "from the lock file")
         if entry.redirect and entry.status and not self._options.follow:
             return self._replies.redirection(url, entry.redirect)
         if entry.redirect and not lookup and self._client.is_demanded(Address(url)):

@@ -8,11 +8,13 @@ from typing import Literal
 
 from fetcher.client.download import Client, Plan
 from fetcher.client.routing.answers import RedirectError
-from fetcher.client.routing.versions import version_lookup
+from fetcher.client.routing.versions import check_if_signing, version_lookup
 from fetcher.errors import FormatError, NetworkError, NoEvidenceError, NotListedError, NotSignedError, UsageError
 from fetcher.formats.address import Address
 from fetcher.formats.locations import Location, shown, site_of
+from fetcher.formats.lookups import Lookup
 from fetcher.limits import LIMITS
+from fetcher.net.forges.gitlab import GitLab
 from fetcher.net.session import Reply, Request
 from fetcher.trust.demands import UnsignedProjectError, is_release_file
 from fetcher.trust.rules import Signed
@@ -42,6 +44,17 @@ class RunProject:
             demands = self._at(url).asking(project=self._project).demands(Address(url), passed=True)[1]
             return any(isinstance(demand, Signed) for demand in demands.required)
         return False
+
+    def signed_tag(self, version: str) -> str | None:
+        """The tag under which it has signed this version. Raises if that release is revoked."""
+        if self._project is None or not self.signs():
+            return None
+        client = self._at(self._project.url).asking(project=self._project)
+        releases = Lookup(self._project, None, "site", isinstance(client.context.forge(self._project), GitLab))
+        for tag in (f"v{version}", version):
+            with suppress(NotSignedError):
+                return tag if check_if_signing(client, releases.release(tag)) else None
+        return None
 
     def _holds(self, url: str) -> bool:
         with suppress(UsageError):

@@ -1,4 +1,4 @@
-"""Asking a forge which release is the latest, or about a tag, and holding its answer to what is signed."""
+"""Asking a forge or npm which release is the latest, or about a tag, and holding its answer to what is signed."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from fetcher.client.download import Client
 from fetcher.client.routing.answers import RedirectError
 from fetcher.errors import FormatError, NetworkError, NotSignedError, VerificationError
 from fetcher.evidence.signed import authenticator
+from fetcher.formats import npm
 from fetcher.formats.address import Address
-from fetcher.formats.locations import parse_url, shown, site_of
+from fetcher.formats.locations import Location, parse_url, shown, site_of
 from fetcher.formats.lookups import Lookup, check_tag, lookup_at, read_answer
 from fetcher.limits import LIMITS
 from fetcher.net.forges.github import GitHub
@@ -78,15 +79,31 @@ def names_at(client: Client, url: str, lookup: Lookup, tag: str) -> list[str]:
     return ask_forge(client, url, lookup._replace(tag=tag))[1]
 
 
+def ask_npm(client: Client, url: str) -> str:
+    """The latest version."""
+    what = f"the answer of {url}"
+
+    def take(reply: Reply) -> str:
+        reply.check()
+        return npm.read_latest(reply.read(what, LIMITS.api_answer), what)
+
+    return client.session.exchange(Request(url, client.credentials(url), (("Accept", npm.ABBREVIATED),)), take)
+
+
 def check_release(client: Client, lookup: Lookup, tag: str) -> str:
     """For a project that signs, the tag must be a signed release that stands. Gives what was found, in words."""
-    release = lookup.release(tag)
+    is_signed = check_if_signing(client, lookup.release(tag))
+    return f"the tag {tag}, a signed release" if is_signed else f"the tag {tag}, on the forge's word"
+
+
+def check_if_signing(client: Client, release: Location) -> bool:
+    """False: its project does not sign. Raises if it does, and this release is unsigned or revoked."""
     try:
         download, demands = client.demands(Address(release.join("file").url), passed=True)
     except UnsignedProjectError:
-        return f"the tag {tag}, on the forge's word"
+        return False
     for demand in demands.required:
         if isinstance(demand, Signed):
             authenticator(client.context, download, demand).release(release, names=())
-            return f"the tag {tag}, a signed release"
-    return f"the tag {tag}, on the forge's word"
+            return True
+    return False
