@@ -102,6 +102,12 @@ class Client:
         other.asked = self.asked._replace(**changes)
         return other
 
+    def without_general_demands(self) -> Client:
+        """Without what is asked of every project, for an address that may belong to none."""
+        other = self.asking(anchor=None, endorsers=(), mirror_key=None)
+        other.configured = self.configured._replace(top=Rules(mirrors=self.configured.top.mirrors))
+        return other
+
     def keeping_demands(self, address: Address) -> Client:
         """For where a lock file's redirect leads from this address."""
         other = copy(self)

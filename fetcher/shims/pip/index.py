@@ -11,14 +11,14 @@ from urllib.parse import quote
 
 from packaging.utils import canonicalize_name
 
+from fetcher.client.pypi.archives import Metadata, core_metadata, named_by, parse_metadata
+from fetcher.client.pypi.pages import Link, write_page
+from fetcher.client.pypi.verifier import Staged, Verifier
 from fetcher.errors import FormatError, NetworkError
 from fetcher.formats.locations import redacted
-from fetcher.shims.pip.archives import Metadata, core_metadata, named_by, parse_metadata
-from fetcher.shims.pip.pages import Link, write_page
 from fetcher.shims.pip.plan import LOCKED, Plan
 from fetcher.shims.pip.server import Answer
 from fetcher.shims.pip.tool import Tool
-from fetcher.shims.pip.verifier import Staged, Verifier
 
 
 class Index:
@@ -29,11 +29,12 @@ class Index:
         self._links: dict[str, tuple[str, Link]] = {}
         self.origins: dict[str, str] = {}
         """The real address of each path that was asked for."""
+        self.real_names: dict[str, str] = {}
 
     def answer(self, path: str) -> Answer:
         try:
             if page := re.fullmatch(r"/(\d+)/(?:([\w.-]+)/)?", path):
-                return self._page(self._verifier.upstream.places[int(page[1])][0], canonicalize_name(page[2] or ""))
+                return self._page(self._verifier.indexes.places[int(page[1])][0], canonicalize_name(page[2] or ""))
             if (number := path.rpartition("/")[0]) in self._links:
                 self.origins[path] = redacted(self._links[number][1].url)
                 return 200, "application/octet-stream", self._file(*self._links[number], path.endswith(".metadata"))
@@ -75,6 +76,7 @@ class Index:
         if not filename.endswith(".whl") and (claimed := named_by(filename)) and claimed.name == name:
             # pip splits at any hyphen: `dep-1.0+x-1.tar.gz` would pass for a version of `dep`.
             filename = name.replace("-", "_") + filename[filename.rindex(f"-{claimed.version}") :]
+            self.real_names[filename] = link.filename
         # Without it, uv would ask for parts of the wheel.
         has_metadata = filename.endswith(".whl") and (link.has_metadata or self._tool.program == "uv")
         return Link(f"{folder}/{quote(filename)}", {}, link.facts, has_metadata)

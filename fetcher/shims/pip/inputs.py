@@ -9,16 +9,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from urllib.parse import urljoin
 
 from fetcher.cli.flags import parse
+from fetcher.client.pypi.pages import Link
+from fetcher.client.pypi.pylock import read_lock
+from fetcher.client.pypi.requirements import Wanted, as_url, is_remote, is_url, local_path, parse_requirement
+from fetcher.client.pypi.verifier import Staged
 from fetcher.disk import read_file
 from fetcher.errors import UsageError, typed_by_user
 from fetcher.formats.locations import shown
 from fetcher.formats.text import check_size, decode
 from fetcher.limits import LIMITS
-from fetcher.shims.pip.lock import read_lock
 from fetcher.shims.pip.options import FILE_FLAGS, UNREADABLE_HINT, Option, Options
-from fetcher.shims.pip.pages import Link
-from fetcher.shims.pip.requirements import Wanted, as_url, is_remote, is_url, local_path, parse_requirement
-from fetcher.shims.pip.verifier import Staged
 
 _DEPTH = 32
 _NAMING = ("requirement", "constraint", "editable", "hash", "config-settings")

@@ -7,17 +7,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from fetcher.errors import NotSignedError, UsageError, VerificationError, local_io
+from fetcher.client.pypi.archives import Metadata, named_by, write_stub
+from fetcher.client.pypi.pages import Link
+from fetcher.client.pypi.requirements import Source, Wanted
+from fetcher.client.pypi.verifier import UNVERIFIED, Staged, Verifier
+from fetcher.errors import NotSignedError, VerificationError, local_io
 from fetcher.formats.locations import redacted
 from fetcher.shims.pip import installed
-from fetcher.shims.pip.archives import Metadata, named_by, write_stub
 from fetcher.shims.pip.index import Index
 from fetcher.shims.pip.options import Option
-from fetcher.shims.pip.pages import Link
 from fetcher.shims.pip.plan import LOCKED, Plan, RestartError
-from fetcher.shims.pip.requirements import Source, Wanted
 from fetcher.shims.pip.tool import Tool
-from fetcher.shims.pip.verifier import UNVERIFIED, Staged, Verifier
 
 Row = tuple[str, str, str]
 """Of the summary: the level, the package and the basis."""
@@ -29,6 +29,8 @@ class Installation:
         self._fresh: dict[str, Path] = {}
         self._taken: dict[str, Metadata] | None = None
         """What the installer chose. None after a failure or a dry run, which leave no trace of it."""
+        if any(self._policy.pins.values()):
+            tool.check_hashes_hold()
         if self._plan.inputs.locked:
             tool.file_options += [Option("find-links", tool.server.stand_in(LOCKED, "find-links"), "build")]
         self._index = Index(verifier, self._plan, tool)
@@ -50,10 +52,9 @@ class Installation:
             self._explain()
         with local_io("record where the packages came from"):
             self._restore_origins()
-        for name in self._fresh.keys() & self._policy.publishers.keys() - plan.direct.keys():
-            if not any(name == package.name for package in plan.handed):
-                raise self._policy.stranger(name, f"{self._fresh[name]}, which unverified code has brought in,")
         for name in self._fresh.keys() - plan.direct.keys() - {package.name for package in plan.handed}:
+            if name in self._policy.publishers:
+                raise self._policy.stranger(name, f"{self._fresh[name]}, which unverified code has brought in,")
             if tool.fenced or self._policy.pins.get(name):
                 raise VerificationError(f"{tool.program} has installed {self._fresh[name]} unchecked", "uninstall it")
         return code
@@ -61,8 +62,6 @@ class Installation:
     def _install(self) -> int:
         """A package whose metadata names a URL is resolved as a stub that does not, and put in afterwards."""
         tool, plan = self._tool, self._plan
-        if tool.effective.has("torch-backend") and any(self._policy.pins.values()):
-            raise UsageError("uv's torch-backend would fetch past the hashes", "give PyTorch's index with --index")
         places = {name: (direct.wanted, direct.staged) for name, direct in plan.direct.items()}
         # pip would keep an installed wheel of the same version, whose bytes nobody checked.
         again = {n: tool.line(*places[n]) for n, d in plan.direct.items() if d.staged and tool.would_keep(d.metadata)}
@@ -100,7 +99,7 @@ class Installation:
             with local_io(f"write to {folder}"):
                 folder.mkdir(parents=True, exist_ok=True)
                 for file in dest.iterdir():
-                    shutil.move(file, folder / file.name)
+                    shutil.move(file, folder / self._index.real_names.get(file.name, file.name))
         return code
 
     def _explain(self) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from packaging.utils import canonicalize_name
 
-from fetcher.shims.pip.archives import Metadata
+from fetcher.client.pypi.archives import Metadata
 
 
 def find(name: str, *path: str) -> Metadata | None:

@@ -12,6 +12,8 @@ from fetcher.cli.progress import Console
 from fetcher.cli.usage import PIP_WRAPPER_FLAGS, command_help
 from fetcher.client.config import Config, load_config
 from fetcher.client.download import Client
+from fetcher.client.pypi.indexes import Indexes
+from fetcher.client.pypi.verifier import Verifier
 from fetcher.client.rules import make_rules
 from fetcher.errors import UsageError
 from fetcher.net.settings import Settings
@@ -20,9 +22,7 @@ from fetcher.shims.pip.options import PIP_FLAGS, UV_FLAGS, Options
 from fetcher.shims.pip.pip_tool import Pip
 from fetcher.shims.pip.server import Server
 from fetcher.shims.pip.tool import Tool
-from fetcher.shims.pip.upstream import Upstream
 from fetcher.shims.pip.uv_tool import Uv
-from fetcher.shims.pip.verifier import Verifier
 
 _COMMANDS = ("install", "download")
 _ABOUT = """\
@@ -53,9 +53,8 @@ def _verifier(invocation: Invocation, tool: Tool, console: Console, folder: Path
     # Here --allow-unsigned lets in far more than checksums, so the configuration's does not stand for it.
     config = load_config(invocation.own.get("config")).without(allow_unsigned=False)
     lenient = client(config, allow_unsigned=True) if "allow_unsigned" in invocation.own else None
-    is_uv = tool.program == "uv"
-    upstream = Upstream(tool.server.places, lambda: tool.effective, settings, tool.python, plain_http=is_uv)
-    return Verifier(client(config, allow_unsigned=False), lenient, stack.enter_context(closing(upstream)), folder)
+    indexes = Indexes(tool.server.places, tool.index_settings, settings, tool.python)
+    return Verifier(client(config, allow_unsigned=False), lenient, stack.enter_context(closing(indexes)), folder)
 
 
 def _summarise(rows: list[Row], program: str, code: int) -> None:

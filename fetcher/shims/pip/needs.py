@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+from fetcher.client.pypi.archives import Metadata
+from fetcher.client.pypi.requirements import Wanted, parse_dependency
 from fetcher.errors import UsageError
-from fetcher.shims.pip.archives import Metadata
-from fetcher.shims.pip.requirements import Wanted, parse_dependency
 
 
 class Needs:

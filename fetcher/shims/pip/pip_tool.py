@@ -14,8 +14,8 @@ import platformdirs
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
+from fetcher.client.pypi.archives import Metadata
 from fetcher.errors import UsageError
-from fetcher.shims.pip.archives import Metadata
 from fetcher.shims.pip.options import PIP_SETTINGS, UNREADABLE, UNREADABLE_HINT, Option
 from fetcher.shims.pip.tool import PATIENCE, PYPI, Tool
 
@@ -93,7 +93,6 @@ class Pip(Tool):
             if known.role != "own":
                 places = (self._redirected(option).value or "" for option in found)
                 passed[key] = " ".join(places) if known.role == "place" else value
-        self.env = {name: value for name, value in self.env.items() if not name.startswith("PIP_")}
         for key, value in {**passed, **_OURS, "config-file": os.devnull}.items():
             self.env["PIP_" + key.upper().replace("-", "_")] = value
         return options

@@ -8,14 +8,14 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fetcher.client.pypi.archives import Metadata, build_requirements, read_metadata
+from fetcher.client.pypi.requirements import Source, Wanted, is_remote, parse_dependency
+from fetcher.client.pypi.verifier import UNVERIFIED, Staged, Verifier
 from fetcher.errors import AsfetchError, LocalFileError, NotSignedError, UsageError, VerificationError
 from fetcher.formats.locations import shown
-from fetcher.shims.pip.archives import Metadata, build_requirements, read_metadata
 from fetcher.shims.pip.inputs import Inputs
 from fetcher.shims.pip.needs import Needs
-from fetcher.shims.pip.requirements import Source, Wanted, is_remote, parse_dependency
 from fetcher.shims.pip.tool import Tool
-from fetcher.shims.pip.verifier import UNVERIFIED, Staged, Verifier
 
 LOCKED = "pylock.toml"
 """Stands for the place that has the files of the locks."""

@@ -19,14 +19,16 @@ from urllib.parse import quote
 
 from packaging.utils import canonicalize_name
 
+from fetcher.client.pypi.archives import Metadata
+from fetcher.client.pypi.indexes import IndexSettings
+from fetcher.client.pypi.requirements import Wanted, as_url
+from fetcher.client.pypi.verifier import Staged
 from fetcher.errors import AsfetchError, UsageError, local_io
 from fetcher.formats.locations import shown
+from fetcher.limits import LIMITS
 from fetcher.shims.pip import installed
-from fetcher.shims.pip.archives import Metadata
 from fetcher.shims.pip.options import Option, Options
-from fetcher.shims.pip.requirements import Wanted, as_url
 from fetcher.shims.pip.server import Server
-from fetcher.shims.pip.verifier import Staged
 from fetcher.shims.run import exit_status
 
 PYPI = "https://pypi.org/simple"
@@ -50,6 +52,9 @@ class Tool(ABC):
             raise UsageError(f"there is no {self.program} on PATH", "activate the environment to install into")
         self.command, self.server, self.fenced, self._folder, self._path = command, server, fenced, folder, path
         self.env, self.options = dict(os.environ), options
+        if fenced or self.program == "pip":  # Under uv too, a build may run pip, whose settings can name local files.
+            self.env = {name: value for name, value in self.env.items() if not name.startswith("PIP_")}
+            self.env["PIP_CONFIG_FILE"] = os.devnull
         self.file_options: list[Option] = []
         self.direct: Collection[str] = ()
         """The packages that are given by URL or path."""
@@ -109,6 +114,20 @@ class Tool(ABC):
         if not self.effective.has("no-clean"):  # An installer that we stop does not clean up.
             self.env["TMPDIR"] = str(self.scratch())
 
+    def index_settings(self) -> IndexSettings:
+        options = self.effective
+        return IndexSettings(
+            options.number("timeout", LIMITS.stall_time),
+            int(options.number("retries", 2)),
+            options.last("cert"),
+            options.last("client-cert"),
+            options.values("trusted-host"),
+            options.last("keyring-provider") or "auto",
+            options.has("no-index"),
+            options.has("offline"),
+            plain_http=self.program == "uv",
+        )
+
     def homes(self) -> list[Path]:
         """The folders that packages may land in."""
         target, prefix, root = (self.effective.last(name) for name in ("target", "prefix", "root"))
@@ -126,6 +145,9 @@ class Tool(ABC):
 
     def _seen(self) -> list[str]:
         return [] if self.effective.has("target") else self.path
+
+    def check_hashes_hold(self) -> None:  # noqa: B027
+        """Refuse a setting that would fetch a pinned package past our index."""
 
     def would_keep(self, package: Metadata) -> bool:
         return False

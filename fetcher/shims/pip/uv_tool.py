@@ -12,12 +12,12 @@ from urllib.parse import quote
 
 import platformdirs
 
+from fetcher.client.pypi.archives import Metadata, parse_metadata, parse_toml, unpack
+from fetcher.client.pypi.requirements import Source, Wanted, as_url, parse_requirement
+from fetcher.client.pypi.verifier import Staged
 from fetcher.errors import UsageError
-from fetcher.shims.pip.archives import Metadata, parse_metadata, parse_toml, unpack
 from fetcher.shims.pip.options import UNREADABLE_HINT, Option
-from fetcher.shims.pip.requirements import Source, Wanted, as_url, parse_requirement
 from fetcher.shims.pip.tool import PATIENCE, PYPI, Tool
-from fetcher.shims.pip.verifier import Staged
 
 Table = dict[str, Any]
 
@@ -26,17 +26,7 @@ _PLACES = ("index", "default-index", "index-url", "extra-index-url", "find-links
 # Settings that asfetch acts on in uv's place, with their names among its options.
 _OWN = {"allow-insecure-host": "trusted-host", "insecure-host": "trusted-host", "https-proxy": "proxy"}
 _OWN |= {name: name for name in ("offline", "keyring-provider", "require-hashes", "constraint")}
-_READ: tuple[str, ...] = (
-    "target",
-    "prefix",
-    "no-deps",
-    "no-index",
-    "no-build-isolation",
-    "no-binary",
-    "upgrade",
-    "link-mode",
-)
-_READ += ("torch-backend",)
+_READ = "target prefix no-deps no-index no-build-isolation no-binary upgrade link-mode torch-backend"
 _DROPPED = "http-proxy no-proxy workspace sources dev-dependencies default-groups dependency-groups managed package "
 _DROPPED += "build-backend conflicts environments required-environments constraint-dependencies"
 
@@ -106,7 +96,7 @@ class Uv(Tool):
 
         for key, value in table.items():
             items = value if isinstance(value, list) else [value]
-            found += (Option(_OWN.get(key, key), str(v), "own") for v in items if v and key in (*_OWN, *_READ))
+            found += (Option(_OWN.get(key, key), str(v), "own") for v in items if v and key in (*_OWN, *_READ.split()))
         kept = {key: value for key, value in table.items() if key not in (*_OWN, *_DROPPED.split())}
         kept |= {key: place(key, kept[key]) for key in kept.keys() & _PLACES}
         return kept | ({"pip": self._screened(kept["pip"], folder, found)} if "pip" in kept else {})
@@ -152,6 +142,10 @@ class Uv(Tool):
         self._probe(self._run([self._path, *arguments], capture=True)[1].strip(), "-I")
         self._python = [f"--python={python}"] if python else []
         return found
+
+    def check_hashes_hold(self) -> None:
+        if self.effective.has("torch-backend"):
+            raise UsageError("uv's torch-backend would fetch past the hashes", "give PyTorch's index with --index")
 
     def _seen(self) -> list[str]:
         return list(map(str, self.homes())) if self.effective.has("target", "prefix") else self.path

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import re
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 from urllib.parse import quote, unquote, urlsplit
 
+from fetcher.client.pypi.keyrings import keyring_login
+from fetcher.client.pypi.pages import JSON, Link, read_page
+from fetcher.client.pypi.requirements import ARCHIVES, is_remote, local_path
 from fetcher.disk import read_file
 from fetcher.errors import NetworkError, local_io, typed_by_user
 from fetcher.formats.locations import shown, site_of
@@ -17,10 +21,8 @@ from fetcher.net.credentials import Headers, credentials_for, login_in
 from fetcher.net.session import Reply, Request, Session
 from fetcher.net.settings import Settings
 from fetcher.net.tls import tls_context
-from fetcher.shims.pip.keyrings import keyring_login
-from fetcher.shims.pip.options import Options
-from fetcher.shims.pip.pages import JSON, Link, read_page
-from fetcher.shims.pip.requirements import ARCHIVES, is_remote, local_path
+
+T = TypeVar("T")
 
 _PAGE = (("Accept", f"{JSON}, text/html;q=0.1"), ("Accept-Encoding", "gzip"))
 
@@ -35,43 +37,53 @@ def _tls(settings: Settings, identity: str | None, verify: bool) -> ssl.SSLConte
     return context
 
 
-class Upstream:
+class IndexSettings(NamedTuple):
+    """What the installer's options say of reaching indexes."""
+
+    timeout: float
+    retries: int
+    cert: str | None
+    client_cert: str | None
+    trusted_hosts: Sequence[str]
+    keyring_provider: str
+    no_index: bool
+    offline: bool
+    plain_http: bool
+
+
+class _OtherRulesError(Exception):
+    """A redirect leads from a trusted host to one that is not, or back."""
+
+
+class Indexes:
     def __init__(
-        self,
-        places: list[tuple[str, str]],
-        given: Callable[[], Options],
-        own: Settings,
-        python: str,
-        *,
-        plain_http: bool,
+        self, places: list[tuple[str, str]], given: Callable[[], IndexSettings], own: Settings, python: str
     ) -> None:
-        """`given` grows as requirements files are read."""
-        self.places, self._plain_http, self._given = places, plain_http, given
+        """`places` and `given` grow as requirements files are read."""
+        self.places, self._given = places, given
         self._keyring = cache(partial(keyring_login, python))
         self._challenged: set[object] = set()
         """The sites that have answered 401."""
-        options = given()
-        wait, cert = options.number("timeout", own.speed_time), options.last("cert")
-        settings = own._replace(cacert=cert or own.cacert, speed_time=wait, connect_timeout=wait)
-        settings = settings._replace(retries=int(options.number("retries", 2)))
-        tls = partial(_tls, settings, options.last("client-cert"))
+        wait, retries, cert, client_cert, *_ = given()
+        settings = own._replace(cacert=cert or own.cacert, speed_time=wait, connect_timeout=wait, retries=retries)
+        tls = partial(_tls, settings, client_cert)
         self._sessions = [Session(settings._replace(tls_under_way=partial(tls, verify))) for verify in (True, False)]
 
     def close(self) -> None:
         for session in self._sessions:
             session.close()
 
-    def indexes(self) -> list[str]:
+    def in_use(self) -> list[str]:
         replaced = any(kind in ("index-url", "default-index") for _, kind in self.places)
         found = [place for place, kind in self.places if kind != "find-links" and not (replaced and kind == "fallback")]
-        return [] if self._given().has("no-index") else found
+        return [] if self._given().no_index else found
 
     def _login(self, url: str, session: Session) -> Headers:
         """The login of the nearest index on the same site, else netrc's."""
         near = [place for place, _ in self.places if is_remote(place) and site_of(place) == site_of(url)]
         near.sort(key=lambda place: (not shown(url).startswith(shown(place)), -len(shown(place))))
         named = next((split for split in map(urlsplit, (url, *near)) if split.username), urlsplit(url))
-        provider = self._given().last("keyring-provider") or "auto"
+        provider = self._given().keyring_provider
         # A lone user name may be a token, which keyring's command line would show to every user.
         asks = provider == "subprocess" or (provider != "disabled" and site_of(url) in self._challenged)
         if asks and named.password is None:
@@ -82,7 +94,7 @@ class Upstream:
             return login_in(named.geturl())
         return credentials_for(url, session.settings)
 
-    def is_new_challenge(self, url: str, error: NetworkError) -> bool:
+    def _is_new_challenge(self, url: str, error: NetworkError) -> bool:
         """Whether one of the user's indexes has just asked for a login, so that the keyring is worth another try."""
         site = site_of(url)
         if error.status != 401 or site in self._challenged:
@@ -92,18 +104,31 @@ class Upstream:
         return is_index
 
     def _is_trusted(self, url: str) -> bool:
-        site, hosts = site_of(url), (re.sub(r"^\w+://|/$", "", host) for host in self._given().values("trusted-host"))
+        site, hosts = site_of(url), (re.sub(r"^\w+://|/$", "", host) for host in self._given().trusted_hosts)
         return any(host.lower() in (site.host, f"{site.host}:{site.port}", "*") for host in hosts)
 
-    def request(self, url: str) -> tuple[Session, Request]:
-        session = self._sessions[self._is_trusted(url)]
-        return session, Request(url, self._login(url, session))
+    def send(self, url: str, work: Callable[[Session, Request], T]) -> T:
+        """With the login and the certificate rules of each site that it leads to."""
+
+        def guard(target: str) -> None:
+            if site_of(target).scheme == "https" and self._is_trusted(target) != self._is_trusted(url):
+                raise _OtherRulesError(target)
+
+        for _ in range(LIMITS.redirects):
+            session = self._sessions[self._is_trusted(url)]
+            try:
+                return work(session, Request(url, self._login(url, session), guard=guard))
+            except _OtherRulesError as redirect:
+                url = redirect.args[0]
+            except NetworkError as error:
+                if not self._is_new_challenge(url, error):
+                    raise
+        raise NetworkError(f"{shown(url)}: too many redirects", fault="redirects")
 
     def read(self, url: str) -> bytes | None:
         if local := local_path(url):
             return read_file(local, LIMITS.index_file) if local.exists() else None
-        session, request = self.request(url)
-        return session.get(request, shown(url), LIMITS.index_file)
+        return self.send(url, lambda session, request: session.get(request, shown(url), LIMITS.index_file))
 
     def links(self, place: str, name: str = "") -> list[Link]:
         """A package's files on an index, or with no name all that a --find-links place has."""
@@ -112,11 +137,11 @@ class Upstream:
             return [Link(url, is_given=True)]
         if local := local_path(url):
             return self._on_disk(local / "index.html" if name else local)
-        if self._given().has("offline"):
+        if self._given().offline:
             return []
         with typed_by_user():
             site = site_of(url)
-        if not (self._plain_http or site.scheme == "https" or site.is_loopback or self._is_trusted(url)):
+        if not (self._given().plain_http or site.scheme == "https" or site.is_loopback or self._is_trusted(url)):
             raise NetworkError(f"{shown(place)} is not HTTPS, and is ignored without --trusted-host", status=404)
 
         def take(reply: Reply) -> list[Link]:
@@ -127,13 +152,7 @@ class Upstream:
             # A server has no say over what is read from this machine's disk.
             return [link for link in links if is_remote(link.url) and is_remote(link.provenance or link.url)]
 
-        session, request = self.request(url)
-        try:
-            return session.exchange(request._replace(headers=_PAGE), take)
-        except NetworkError as error:
-            if not self.is_new_challenge(url, error):
-                raise
-        return self.links(place, name)
+        return self.send(url, lambda session, request: session.exchange(request._replace(headers=_PAGE), take))
 
     def _on_disk(self, path: Path) -> list[Link]:
         links = []

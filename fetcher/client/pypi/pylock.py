@@ -8,11 +8,11 @@ from typing import Any
 from packaging.markers import Marker
 from packaging.specifiers import SpecifierSet
 
+from fetcher.client.pypi.archives import parse_toml
+from fetcher.client.pypi.pages import Link
+from fetcher.client.pypi.requirements import Source, Wanted, parse_requirement
 from fetcher.errors import FormatError
 from fetcher.formats.jsondoc import Fields
-from fetcher.shims.pip.archives import parse_toml
-from fetcher.shims.pip.pages import Link
-from fetcher.shims.pip.requirements import Source, Wanted, parse_requirement
 from fetcher.trust.packages import PINNING
 
 Locate = Callable[[str], str]

@@ -12,21 +12,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fetcher.client.download import Client, Delivery, default_name
+from fetcher.client.pypi.archives import named_by
+from fetcher.client.pypi.indexes import Indexes
+from fetcher.client.pypi.pages import Link
+from fetcher.client.pypi.requirements import is_remote, local_path
 from fetcher.client.staging.target import Target
 from fetcher.errors import NetworkError, NoEvidenceError, NotSignedError, UsageError, VerificationError, local_io
 from fetcher.formats.address import Address
 from fetcher.formats.digester import digest_file
 from fetcher.formats.locations import shown
-from fetcher.net.credentials import credentials_for
-from fetcher.net.session import Request
+from fetcher.net.session import Request, Session
 from fetcher.net.transfer import Transfer
-from fetcher.shims.pip.archives import named_by
-from fetcher.shims.pip.pages import Link
-from fetcher.shims.pip.requirements import is_remote, local_path
-from fetcher.shims.pip.upstream import Upstream
 from fetcher.trust.demands import UnsignedProjectError, demanding_tables, is_release_file
 from fetcher.trust.packages import Hashes, PackagePolicy, Releases, check_hashes, is_pinned
-from fetcher.trust.rules import Rules
 
 UNVERIFIED = "unverified"
 
@@ -61,12 +59,9 @@ def _staged(path: Path, delivery: Delivery, tied_to: str = "") -> Staged:
 class Verifier:
     """`strict` accepts signatures alone. `lenient` exists only with --allow-unsigned."""
 
-    def __init__(self, strict: Client, lenient: Client | None, upstream: Upstream, folder: Path) -> None:
+    def __init__(self, strict: Client, lenient: Client | None, indexes: Indexes, folder: Path) -> None:
         self._strict, self._lenient, self._folder = strict, lenient, folder
-        self._unasking = strict.asking(anchor=None, endorsers=(), mirror_key=None)
-        """Without what is asked of every project, which an index's file cannot have."""
-        self._unasking.configured = strict.configured._replace(top=Rules(mirrors=strict.configured.top.mirrors))
-        self.upstream, self.context = upstream, strict.context
+        self.indexes, self.context = indexes, strict.context
         self.policy = PackagePolicy(strict.config.packages, allow_unsigned=lenient is not None)
 
     def file(self, url: str, *, pinned: bool = False) -> Staged | None:
@@ -76,11 +71,11 @@ class Verifier:
             return _staged(path, self._strict.fetch(url, str(path)))
         except UnsignedProjectError:
             if pinned or self._lenient is None:
-                return Staged(self._copy(url)) if pinned else None
+                return Staged(self._copy(Link(url))) if pinned else None
         try:
             return _staged(path, self._lenient.fetch(url, str(path)))
         except NoEvidenceError:
-            return Staged(self._copy(url))
+            return Staged(self._copy(Link(url)))
 
     def direct(self, name: str, url: str, hashes: Hashes) -> Staged | None:
         """The archive at a file: or HTTP URL, said to be this package. None: it is unsigned, and refused."""
@@ -97,10 +92,10 @@ class Verifier:
             return self._signed_too(staged, url) if staged.level == "provenance" else staged
         if is_remote(url):
             return self.file(url, pinned=is_pinned(hashes))
-        return Staged(self._copy(url)) if self.policy.allow_unsigned or is_pinned(hashes) else None
+        return Staged(self._copy(Link(url))) if self.policy.allow_unsigned or is_pinned(hashes) else None
 
     def links(self, place: str, name: str) -> list[Link]:
-        return self.context.once(("page", place, name), partial(self.upstream.links, place, name))
+        return self.context.once(("page", place, name), partial(self.indexes.links, place, name))
 
     def offered(self, name: str, link: Link) -> Staged:
         """A file of an index or a lock."""
@@ -110,7 +105,7 @@ class Verifier:
         if name in self.policy.publishers:
             staged = self._published(name, link, indexed=True)
         else:
-            staged = Staged(path := self._copy(link.url, name=link.stated_name, indexed=True))
+            staged = Staged(path := self._copy(link, indexed=True))
             staged = _staged(path, self._strict.verify(path, link.url)) if self._is_demanded(link) else staged
         if link.is_given and staged.level in (UNVERIFIED, "provenance"):
             staged = self._signed_too(staged, link.url)
@@ -121,14 +116,14 @@ class Verifier:
     def unverified_metadata(self, name: str, link: Link) -> bytes | None:
         """The index's own copy, which spares a download. For a file that is to be verified it counts for nothing."""
         spared = link.has_metadata and self.policy.level(name) == UNVERIFIED and not self._is_demanded(link)
-        return self.upstream.read("{}.metadata{}{}".format(*link.url.partition("?"))) if spared else None
+        return self.indexes.read("{}.metadata{}{}".format(*link.url.partition("?"))) if spared else None
 
     def _signed_too(self, staged: Staged, url: str) -> Staged:
         """Neither a pin nor an attestation excuses a URL whose project signs."""
         with suppress(UnsignedProjectError):
             if is_remote(url):
                 if not is_release_file(Address(url).file):
-                    self._unasking.demands(Address(url))
+                    self._strict.without_general_demands().demands(Address(url))  # Raises unless it signs.
                 return _staged(staged.path, self._strict.verify(staged.path, url), staged.tied_to)
         return staged
 
@@ -146,7 +141,7 @@ class Verifier:
             released = publisher.address(claimed.version, filename)
             with self._signing(name):
                 size = self._strict.plan(Address(released)).check.expected.size
-            path = self._copy(link.url, size, name=link.stated_name, indexed=indexed)
+            path = self._copy(link, size, indexed=indexed)
             try:
                 return _staged(path, self._strict.verify(path, released), name)
             except VerificationError as error:
@@ -154,11 +149,11 @@ class Verifier:
                 raise VerificationError(message, f"this is not the file signed at {released}", error.details) from None
         from fetcher.evidence.sigstore.attestations import attested
 
-        listed = (other for place in self.upstream.indexes() for other in self.links(place, name))
+        listed = (other for place in self.indexes.in_use() for other in self.links(place, name))
         url = link.provenance or next((k.provenance for k in listed if k.filename == filename and k.provenance), "")
-        if not url or (data := self.upstream.read(url)) is None:
+        if not url or (data := self.indexes.read(url)) is None:
             raise NotSignedError(f"no index has an attestation of {filename}", self.policy.tie(name))
-        staged = Staged(self._copy(link.url, name=link.stated_name, indexed=indexed))
+        staged = Staged(self._copy(link, indexed=indexed))
         root, sha256 = self._strict.config.rules.hints.trusted_root, staged.digest().partition(":")[2]
         return Staged(staged.path, "provenance", attested(self.context, publisher, root, data, filename, sha256), name)
 
@@ -173,21 +168,24 @@ class Verifier:
         local = local_path(url)
         return Path(tempfile.mkdtemp(dir=self._folder), local.name if local else default_name(url))
 
-    def _copy(self, url: str, size: int | None = None, *, name: str = "", indexed: bool = False) -> Path:
-        path, session, observer = self._place(url), self.context.session, self.context.observer
-        path = path.with_name(name) if name else path
+    def _copy(self, link: Link, size: int | None = None, *, indexed: bool = False) -> Path:
+        """Unchecked. Only what is `indexed` is fetched with the installer's logins and settings."""
+        url, observer, path = link.url, self.context.observer, self._place(link.url)
+        path = path.with_name(link.stated_name or path.name)
         if local := local_path(url):
             with local_io(f"read {local}"):
                 return Path(shutil.copyfile(local, path))
-        own = session, Request(url, credentials_for(url, session.settings))
-        route, target = self.upstream.request(url) if indexed else own, Target(str(path))
-        with target.stage(("sha256",), None) as stage:
-            try:
-                Transfer(*route, stage, size, observer.notice, partial(observer.progress, url)).run()
-            except NetworkError as error:
-                if indexed and self.upstream.is_new_challenge(url, error):
-                    return self._copy(url, size, name=name, indexed=True)
-                error.exit_code = 1 if indexed else error.exit_code  # as the installer's own would be
-                raise
-            target.deliver(stage)
-        return path
+
+        def receive(session: Session, request: Request) -> Path:
+            with (target := Target(str(path))).stage(("sha256",)) as stage:
+                Transfer(session, request, stage, size, observer.notice, partial(observer.progress, url)).run()
+                target.deliver(stage)
+            return path
+
+        if not indexed:
+            return receive(self.context.session, Request(url, self._strict.credentials(url)))
+        try:
+            return self.indexes.send(url, receive)
+        except NetworkError as error:
+            error.exit_code = 1  # as the installer's own would be
+            raise

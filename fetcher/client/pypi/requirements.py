@@ -15,10 +15,10 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
+from fetcher.client.pypi.archives import NAMED_URL, Metadata
 from fetcher.errors import UsageError
 from fetcher.formats.digests import HEX_LENGTHS
 from fetcher.formats.locations import shown
-from fetcher.shims.pip.archives import NAMED_URL, Metadata
 from fetcher.trust.packages import Hashes
 
 ARCHIVES = (".whl", ".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tbz", ".tar.xz", ".txz")

@@ -1,0 +1,1 @@
+"""Python packages, whichever installer wants them: requirements, indexes, archives, and checking each file."""
