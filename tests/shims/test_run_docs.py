@@ -1,26 +1,24 @@
-import io
-import re
-import tarfile
-from pathlib import Path
+"""The examples of docs/scripts.md, in the page's order."""
 
 import pytest
 
-from tests.support.mirrors import Project
+from tests.test_docs import FILES, blocks, examples, shell
 
-EXAMPLES = re.findall(r"```sh\n(.*?)```", (Path(__file__).parents[2] / "docs/scripts.md").read_text(), re.DOTALL)
-LOOK_UP = b"curl -fsS https://api.github.com/repos/acme/tool/releases/latest"
+PAGE = "docs/scripts.md"
+INSTALLER = b"""set -e
+tag=$(curl -fsS https://api.github.com/repos/acme/tool/releases/latest | grep '"tag_name"' | cut -d'"' -f4)
+curl -fsSLO "https://github.com/acme/tool/releases/download/$tag/tool.tar.gz"
+"""
 
 
 @pytest.mark.needs("bash", "tar")
-@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_the_examples_run(user, internet, new_site, keys, example):
-    raw = (internet("raw.githubusercontent.com"), "acme/tool/HEAD/asfaload.signers.json")
-    project = Project(internet("github.com"), new_site(), signers_at=raw)
-    project.activate(project.signers_file(1, keys[:1]), keys[:1])
-    archive = io.BytesIO()
-    with tarfile.open(fileobj=archive, mode="w:gz") as tar:
-        tar.addfile(tarfile.TarInfo("tool"))
-    project.release(keys[:1], tag="v1.0", files={"install.sh": b"true", "tool.tar.gz": archive.getvalue()})
-    internet("api.github.com").files["repos/acme/tool/releases/latest"] = b'{"tag_name": "v1.0"}'
-    (user.cwd / "install.sh").write_bytes(LOOK_UP)
-    user.run("bash", "-ec", example).expect(0)
+def test_the_examples_run(hub, user, internet):
+    hub.sign().release("v1.0", {**FILES, "install.sh": INSTALLER})
+    internet("downloads.example.org").files["other/other-2.1.tar.gz"] = b"other"
+    (user.cwd / "get-other.sh").write_text("curl -fsSLO https://downloads.example.org/other/other-2.1.tar.gz\n")
+    for example in examples(PAGE):
+        for file in user.cwd.glob("*.tar.gz"):
+            file.unlink()
+        example.check(shell(user, example.command, example.code))
+    shell(user, *blocks(PAGE, "sh"))
+    assert {"tool", "downloads/tool.tar.gz"} <= user.files().keys()
