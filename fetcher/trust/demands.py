@@ -68,10 +68,17 @@ def _first(values: Iterable[T]) -> T | None:
 class _Layers:
     """The flags, the tables that apply from the innermost out, and the top of the configuration."""
 
-    def __init__(self, files: Sequence[Location], asked: Rules, config: Configured, spelled: Location | None) -> None:
-        self.asked, self.spelled = asked, spelled
+    def __init__(
+        self,
+        files: Sequence[Location],
+        asked: Rules,
+        config: Configured,
+        spelled: Location | None,
+        locked: Location | None = None,
+    ) -> None:
+        self.asked, self.spelled, self._project = asked, spelled, asked.project or locked
         self.tables = [table for file in files for table in config.over(file)]
-        named = filter(None, (*(rules.project for _, rules in reversed(self.tables)), asked.project))
+        named = filter(None, (*(rules.project for _, rules in reversed(self.tables)), self._project))
         self.named = list(dict.fromkeys(named))
         """The innermost table's project first, the flag's last."""
         self.tables += (table for place in self.named for table in config.over(place) if table not in self.tables)
@@ -85,15 +92,17 @@ class _Layers:
     def _repository(self, rules: Rules) -> Location:
         # A flag cannot point the configuration's demand at another repository.
         configured = _first(layer.project for layer in self.specific[1:])
-        repository = rules.project or configured or self.spelled or self.asked.project
+        repository = rules.project or configured or self.spelled or self._project
         if repository is None:
             raise NoRepositoryError("--provenance needs a repository, and the address names none", "add --project URL")
         return repository
 
-    def vouchers(self) -> Iterator[Demand]:
+    def vouchers(self, typed: _Layers) -> Iterator[Demand]:
+        """What is asked of the address as `typed` is asked of its repository, wherever a lock file leads."""
         for rules in self.all:
             yield from rules.vouchers
-            yield from [Provenance(self._repository(rules))] if rules.provenance else ()
+            if rules.provenance:
+                yield Provenance((typed if rules in typed.all else self)._repository(rules))
             yield from filter(None, [rules.hash])
 
     def signed(self, found: Found) -> Signed:
@@ -181,17 +190,25 @@ def _unsigned(file: Location, found: Found, layers: _Layers, facts: Facts, *, pa
 
 
 def decide(
-    files: Sequence[Location], asked: Rules, config: Configured, facts: Facts, *, passed: bool = False
+    files: Sequence[Location],
+    asked: Rules,
+    config: Configured,
+    facts: Facts,
+    *,
+    passed: bool = False,
+    locked: Location | None = None,
 ) -> Demands:
     """`files` are the download's addresses: as typed, and where `latest` led. A local file may have none.
 
     A `passed` address would go through unchecked, so a doubt is no reason to leave its checksum unread.
+    `locked` is the project that a lock file names.
     """
     if asked.hash:
         return Demands(None, (asked.hash,))
     release = files[-1].parent if files else None
-    layers = _Layers(files, asked, config, release and facts.spelled(release))
-    others = list(layers.vouchers())
+    layers = _Layers(files, asked, config, release and facts.spelled(release), locked)
+    typed = _Layers(files[:1], asked, config, facts.spelled(files[0].parent) if files else None)
+    others = list(layers.vouchers(typed))
     alone = bool(others) and not (layers.pins or layers.endorsers or any(rules.mirror_key for rules in layers.specific))
     remembered = _remembered(release, [release, *layers.named], facts, below=alone) if release else {}
     # Exact bytes need no more, and --minisign-key has always stood alone.
@@ -227,10 +244,7 @@ def decide_locked(files: Sequence[Location], entry: Locked, asked: Rules, config
         return Demands(None, (exact,))
     if entry.project and asked.project not in (None, entry.project):
         raise NotSignedError(f"the lock file has this as a file of {entry.project}, not of {asked.project}")
-    # The lock file must not choose the repository whose provenance counts.
-    layers = _Layers(files, asked, config, None).all
-    project = asked.project or (None if any(rules.provenance for rules in layers) else entry.project)
-    demands = decide(files, asked._replace(project=project, allow_unsigned=False), config, facts)
+    demands = decide(files, asked._replace(allow_unsigned=False), config, facts, locked=entry.project)
     if not entry.project:
         return demands._replace(required=(*demands.required, exact))
     if demands.required[0].level == "checksum":

@@ -1,0 +1,61 @@
+"""A lock file adds its hashes to what the user demands, and has no say in those demands."""
+
+import json
+
+import pytest
+
+from tests.support.mirrors import CONTENT, Key, digest, to_json
+from tests.support.sigstore import Sigstore
+
+WEB, FORK = "https://github.com/acme/tool", "https://github.com/fork/tool"
+FILE = "releases/download/v1/tool.tar.gz"
+
+
+@pytest.fixture
+def attest(hub):
+    """Has a repository's workflow attest the file, and gives the configuration that demands provenance."""
+    sigstore, root = Sigstore(), hub.user.home / "root.json"
+    root.write_bytes(sigstore.trusted_root)
+
+    def attest(repository):
+        bundle = json.loads(sigstore.attest({"tool.tar.gz": CONTENT}, repository))
+        path = f"repos/{repository.removeprefix('https://github.com/')}/attestations/{digest(CONTENT)}"
+        hub.api.files[path] = to_json({"attestations": [{"bundle": bundle}]})
+        return f'provenance = true\ntrusted_root = "{root}"\n'
+
+    return attest
+
+
+@pytest.mark.parametrize("layer", ["table", "top", "flag"])
+def test_its_redirect_does_not_choose_the_repository(hub, attest, layer):
+    url, there, demand = f"{WEB}/{FILE}", f"{FORK}/{FILE}", attest(FORK)
+    hub.release("v1")
+    hub.web.files[f"fork/tool/{FILE}"] = CONTENT
+    hub.user.configure({"table": f'[projects."{WEB}"]\n{demand}', "top": demand, "flag": demand.split("\n")[1]}[layer])
+    (hub.user.cwd / "lock").write_text(
+        f'version = 1\n[addresses."{url}"]\nredirect = "{there}"\n'
+        f'[addresses."{there}"]\nsha256 = "{digest(CONTENT)[7:]}"\nsize = {len(CONTENT)}\nlevel = "provenance"\n'
+    )
+    flags = ("--lock", "lock", *["--provenance"] * (layer == "flag"))
+    assert hub.user.asfetch(there, "-o", "-", *flags).expect(0).stdout == CONTENT
+    hub.user.refused(4, url, "-o", "-", *flags)
+    assert hub.run(f"curl -fsSL {url}", *flags).expect(4).stdout == b""
+
+
+def test_a_run_that_was_recorded_under_provenance_replays(hub, attest):
+    url = "https://get.example.test/tool.tar.gz"
+    hub.sign().release("v1", addresses={url: CONTENT})
+    hub.user.asfetch(f"{WEB}/{FILE}").expect(0)
+    hub.user.configure(attest(WEB))
+    hub.run(f"curl -fsSL {url}", "--project", WEB, "--record", "lock").expect(0, "level: signed")
+    assert hub.run(f"curl -fsSL {url}", "--project", WEB, "--lock", "lock").expect(0).stdout == CONTENT
+
+
+@pytest.mark.parametrize("flags", [(), ("--project", WEB)])
+def test_the_signing_project_s_table_holds_beside_provenance(hub, attest, flags):
+    assets = "https://github.com/acme/assets"
+    hub.sign().release("v1", addresses={f"{assets}/{FILE}": CONTENT})
+    script = f"curl -fsSL {assets}/{FILE}"
+    hub.run(script, "--project", WEB, "--record", "lock").expect(0, "level: signed")
+    hub.user.configure(f'{attest(assets)}[projects."{WEB}"]\nendorsed_by = "{Key("auditor").text}"\n')
+    assert hub.run(script, *flags, "--lock", "lock").expect(4, "endorse").stdout == b""
