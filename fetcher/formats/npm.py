@@ -21,7 +21,7 @@ def package_at(url: str) -> str | None:
 
 
 def read_latest(data: bytes, what: str) -> str:
-    version = check_tag(Fields.load(data, what, LIMITS.api_answer).child("dist-tags").required("latest", str))
+    version = check_tag(Fields.load(data, what, LIMITS.unhashed_file).child("dist-tags").required("latest", str))
     if not re.match(r"[0-9]+\.[0-9]+\.[0-9]+([-+][^/]+)?$", version):
         raise FormatError(f"{what} names {version!r} as the latest, which is no version")
     return version

@@ -5,9 +5,9 @@ from urllib.parse import quote
 
 import httpx
 import pytest
+from fetcher.shims.pip.pages import read_page
 
 from fetcher.errors import FormatError
-from fetcher.shims.pip.pages import read_page
 from fetcher.shims.pip.server import Server
 from tests.shims.test_pip_pinned import entry, lock
 from tests.support.packages import PIP_FOLDER, File, Index, pip_only, sdist, shop_fixture, uv_only, wheel

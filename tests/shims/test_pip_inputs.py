@@ -1,12 +1,12 @@
 """Command lines and requirements files, read as pip reads them."""
 
 import pytest
+from fetcher.shims.pip.requirements import parse_requirement
 
 from fetcher.cli.flags import parse
 from fetcher.errors import UsageError
 from fetcher.shims.pip.inputs import Inputs
 from fetcher.shims.pip.options import PIP_FLAGS, Options
-from fetcher.shims.pip.requirements import parse_requirement
 from fetcher.shims.pip.tool import checked
 
 URL = "https://example.test/t-1.tar.gz"

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from tests.support.mirrors import CONTENT, to_json
+from tests.support.mirrors import CONTENT, Key, to_json
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="run needs POSIX")
 WEB, DOCUMENT = "https://github.com/acme/tool", "https://registry.npmjs.org/@acme/tool"
@@ -82,3 +82,28 @@ def test_a_configured_demand_is_not_met_by_a_written_answer(hub, latest):
     hub.user.configure(f'[projects."{DOCUMENT}"]\nhash = "sha256:{"0" * 64}"\n')
     assert hub.run(ASK, *PROJECT).expect(5).stdout == b""
     assert hub.run(ASK, "--lock", "lock").expect(4).stdout == b""
+
+
+def test_recording_passes_over_neither_a_demand_nor_a_failed_check(hub, latest):
+    release = hub.sign().release("v1.2.3")
+    latest("9.9.9")
+    release.host("tool.tar.gz", b"x" * len(CONTENT))
+    assert hub.run(f"curl -fsSL {release.file_url} || {ASK}", *PROJECT, "--record", "lock").expect(5).stdout == b""
+    latest("1.2.3")
+    hub.user.configure(f'[projects."{WEB}"]\nendorsed_by = "{Key("auditor").text}"\n')
+    assert hub.run(ASK, *PROJECT, "--record", "lock").expect(4, "endorse").stdout == b""
+
+
+@pytest.mark.parametrize("url", [DOCUMENT, "https://api.github.com/repos/acme/tool/releases/latest"])
+def test_a_missing_answer_is_the_same_when_recorded_and_locked(hub, internet, url):
+    internet("registry.npmjs.org")
+    for flag in ("--record", "--lock"):
+        assert hub.run(f"curl -s -w '%{{http_code}}' {url}", flag, "lock").expect(0).out == "404"
+
+
+def test_an_answer_replaces_neither_a_file_that_wget_keeps_nor_is_replaced_in_the_lock(hub, latest):
+    latest("1.2.3")
+    (hub.user.cwd / "tool").write_text("mine")
+    hub.run(f"wget -nc {DOCUMENT}", "--record", "lock").expect(0)
+    assert hub.user.files()["tool"] == b"mine"
+    hub.user.refused(4, "curl", "--record", "lock", DOCUMENT, says="version look-up")

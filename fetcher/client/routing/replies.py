@@ -35,6 +35,10 @@ class Replies:
         self.hops: tuple[str, ...] = ()
         """The redirects that were followed from the URL that was asked for."""
 
+    @property
+    def _keeps_existing(self) -> bool:
+        return bool(self._options.keep_existing and self._target.regular and self._target.regular.is_file())
+
     def _write(self, answer: Answer, body: bytes, note: str) -> Served:
         answer = answer._replace(size=len(body) * self._options.body, redirects=self.hops + answer.redirects)
         if answer.status >= self._options.fails_from:
@@ -42,7 +46,8 @@ class Replies:
             return Served("answered", answer, None, NetworkError(text, fault="status", status=answer.status), note)
         with self._target.stage(["sha256"]) as stage:
             stage.write(answer.head * self._options.headers + body * self._options.body)
-            self._client.hand_over(self._target, stage, self._turn)
+            if not self._keeps_existing:
+                self._client.hand_over(self._target, stage, self._turn)
         return Served("answered", answer, self._delivery(stage, answer, note), note=note)
 
     def redirection(self, url: str, target: str) -> Served:
@@ -79,12 +84,11 @@ class Replies:
         return self._write(Answer(status, redacted(url), headers=length), b"", note)
 
     def passed(self, answer: Answer, stage: Stage) -> Served:
-        options, target = self._options, self._target
         served = Served("passed", answer, self._delivery(stage, answer, "not verified: nothing vouches for it"))
-        if options.keep_existing and target.regular and target.regular.is_file():
+        if self._keeps_existing:
             return served
         try:
-            self._give(stage, answer.head * options.headers)
+            self._give(stage, answer.head * self._options.headers)
         except LocalFileError as error:
             return served._replace(error=error)
         return served

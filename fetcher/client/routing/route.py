@@ -152,9 +152,12 @@ class Route:
         if self._lock:
             self._lock.note(url, entry)
 
-    def _note_failure(self, url: str, error: NetworkError) -> None:
-        if _is_lasting(error):
-            self._note(url, Locked(status=error.status))
+    def _failed_look_up(self, url: str, error: NetworkError) -> Served:
+        """What is recorded is answered as it will be under the lock."""
+        if not (self._lock and _is_lasting(error)):
+            raise error
+        self._note(url, Locked(status=error.status))
+        return self._replies.status(url, error.status, f"HTTP {error.status}")
 
     def _look_up(self, url: str, lookup: Lookup, project: RunProject) -> Served | None:
         """None: a plain host keeps an ordinary file at this address."""
@@ -169,8 +172,7 @@ class Route:
         except NotSignedError:
             return None
         except NetworkError as error:
-            self._note_failure(url, error)
-            raise
+            return self._failed_look_up(url, error)
         note = versions.check_release(self._client, lookup, tag)
         self._note(lookup.page(lookup.tag).url, Locked(tag=tag))
         return self._replies.version(url, lookup, tag, names, note)
@@ -179,11 +181,10 @@ class Route:
         try:
             version = versions.ask_npm(self._client, url)
         except NetworkError as error:
-            self._note_failure(url, error)
-            raise
+            return self._failed_look_up(url, error)
         tag = project.signed_tag(version)
-        if not (tag or self._lock):
-            raise NoEvidenceError(f"npm names the version {version}, and {self._run_rules.project} has not signed it")
+        if not tag and (self._run_rules.alarmed or not self._lock):
+            raise NoEvidenceError(f"npm names the version {version}, which is no signed release of the run's project")
         self._note(url, Locked(tag=version))
         basis = f"signed as {tag}" if tag else "on npm's word"
         return self._replies.npm_version(url, package, version, basis)
@@ -192,7 +193,9 @@ class Route:
         """None: the entry is of a request for the headers, and this one is for more."""
         assert self._lock
         if entry.sha256:
-            return self._verified(url, lambda: self._client.plan(Address(url, nameless=True)))
+            is_named = self._run_rules.hold != "implied" and entry.project == self._run_rules.project
+            client = self._client.asking(project=entry.project) if is_named else self._client
+            return self._verified(url, lambda: client.plan(Address(url, nameless=True)))
         if entry.tag and lookup:
             names = self._lock.names_in(lookup.release(entry.tag))
             if self._lock.recording and lookup.endpoint != "site":  # Another platform picks another of its files.
@@ -200,6 +203,8 @@ class Route:
             return self._replies.version(url, lookup, entry.tag, names, f"the tag {entry.tag}, from the lock file")
         if entry.tag and (package := self._npm_package(url)):
             return self._replies.npm_version(url, package, entry.tag, "from the lock file")
+        if entry.tag:
+            raise NotSignedError(f"the lock file has {shown(url)} as a script's version look-up, and not as a file")
         if entry.redirect and entry.status and not self._options.follow:
             return self._replies.redirection(url, entry.redirect)
         if entry.redirect and not lookup and self._client.is_demanded(Address(url)):

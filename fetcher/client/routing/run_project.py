@@ -46,13 +46,13 @@ class RunProject:
         return False
 
     def signed_tag(self, version: str) -> str | None:
-        """The tag under which it has signed this version. Raises if that release is revoked."""
+        """The tag under which it has signed this version. Raises if there is such a release, and it does not pass."""
         if self._project is None or not self.signs():
             return None
         client = self._at(self._project.url).asking(project=self._project)
         releases = Lookup(self._project, None, "site", isinstance(client.context.forge(self._project), GitLab))
         for tag in (f"v{version}", version):
-            with suppress(NotSignedError):
+            with suppress(NoEvidenceError):
                 return tag if check_if_signing(client, releases.release(tag)) else None
         return None
 

@@ -85,7 +85,7 @@ def ask_npm(client: Client, url: str) -> str:
 
     def take(reply: Reply) -> str:
         reply.check()
-        return npm.read_latest(reply.read(what, LIMITS.api_answer), what)
+        return npm.read_latest(reply.read(what, LIMITS.unhashed_file), what)
 
     return client.session.exchange(Request(url, client.credentials(url), (("Accept", npm.ABBREVIATED),)), take)
 

@@ -7,7 +7,7 @@ import re
 import secrets
 from functools import partial
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from packaging.utils import canonicalize_name
 
@@ -35,9 +35,11 @@ class Index:
         try:
             if page := re.fullmatch(r"/(\d+)/(?:([\w.-]+)/)?", path):
                 return self._page(self._verifier.indexes.places[int(page[1])][0], canonicalize_name(page[2] or ""))
-            if (number := path.rpartition("/")[0]) in self._links:
-                self.origins[path] = redacted(self._links[number][1].url)
-                return 200, "application/octet-stream", self._file(*self._links[number], path.endswith(".metadata"))
+            folder, _, filename = path.rpartition("/")
+            if folder in self._links:
+                name, link = self._links[folder]
+                self.origins[path], self.real_names[unquote(filename)] = redacted(link.url), link.filename
+                return 200, "application/octet-stream", self._file(name, link, path.endswith(".metadata"))
         except Exception as error:
             # No mere HTTP error: a forged file must not steer the installer to an older version.
             self._tool.stop(error)
@@ -76,7 +78,6 @@ class Index:
         if not filename.endswith(".whl") and (claimed := named_by(filename)) and claimed.name == name:
             # pip splits at any hyphen: `dep-1.0+x-1.tar.gz` would pass for a version of `dep`.
             filename = name.replace("-", "_") + filename[filename.rindex(f"-{claimed.version}") :]
-            self.real_names[filename] = link.filename
         # Without it, uv would ask for parts of the wheel.
         has_metadata = filename.endswith(".whl") and (link.has_metadata or self._tool.program == "uv")
         return Link(f"{folder}/{quote(filename)}", {}, link.facts, has_metadata)
