@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from collections.abc import Callable, Iterator
@@ -107,8 +108,8 @@ class Checkout:
         name = self.remembered("remote") or (names[0] if len(names) == 1 else "origin")
         if name not in names:
             self._git.run("rev-parse", "--git-dir")  # Git may have a reason to refuse the whole checkout.
-            choose = f"say which is the project's: git config asfetch.remote {names[0] if names else ''}"
-            hint = choose if names else "add the project's repository: git remote add origin URL"
+            choose = f"say which is the project's: git config asfetch.remote {shlex.quote(names[0]) if names else ''}"
+            hint = choose if names else f"add the project's repository: git remote add {shlex.quote(name)} URL"
             raise UsageError(f"the checkout {self.root} has no remote named {name}", hint)
         return name
 

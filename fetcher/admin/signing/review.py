@@ -31,11 +31,11 @@ _USUAL_LISTING = re.compile(
 )
 
 
-def _check_private(origins: Origins, url: str) -> None:
+def _check_private(origins: Origins, url: str, how: str = "--files DIR") -> None:
     if not origins.session.is_private(url):
         raise VerificationError(
             f"{url} is not served over HTTPS, so whoever forged the mirror's copy could forge that one too",
-            f"{_REFUSED}; compare with your own copies: --files DIR",
+            f"{_REFUSED}; compare with your own copies: {how}",
         )
 
 
@@ -46,13 +46,13 @@ def compare_signers(file: SignersFile, project: Location, origins: Origins, fold
         copy: bytes | None = read_file(folder / layout.SIGNERS, LIMITS.signers_file)
         witness = str(folder / layout.SIGNERS)
     else:
-        _check_private(origins, project.url)
+        _check_private(origins, project.url, f"asfetch-admin sign {project} --files DIR")
         copy, witness = origins.forge(project).signers(project), "the origin's copy"
     if copy != file.raw:
         missing = ", which is missing" if copy is None else ""
+        hint = f"{_REFUSED}; for a file that is not on the default branch yet, give your checkout with --files DIR"
         raise VerificationError(
-            f"the signers file on the mirror differs from {witness}{missing}",
-            f"{_REFUSED}; for a file that is not on the default branch yet, give your checkout with --files DIR",
+            f"the signers file on the mirror differs from {witness}{missing}", _REFUSED if folder else hint
         )
     return witness
 

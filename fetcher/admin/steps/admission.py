@@ -52,7 +52,7 @@ def _check_stored(project: Project, changes: Changes, limit: int) -> None:
     if sum(len(data or b"") for data in (*changes.values(), *map(view.read, kept))) > limit:
         raise ConflictError(
             f"{project.location} would be over the limit of {size_text(limit)} for a project that is not active yet",
-            "the mirror's operator can raise it with serve --unfinished-size",
+            "a signing server's operator can raise it with serve --unfinished-size",
         )
 
 

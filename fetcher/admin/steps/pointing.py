@@ -99,7 +99,8 @@ def check_addresses(project: Project, release: Location, index: Index) -> None:
     for address in (release.join(name) for name in sorted(own)):
         if old := holder(project, address):
             rolling = any(entry.rolling for entry in old.at(address))
-            hint = "publish a new build of it with --rolling" if rolling else f"publish {old.release} again instead"
+            home = old.release and base_of(old.release)
+            hint = "publish a new build of it with --rolling" if rolling else f"publish {home} again instead"
             raise ConflictError(f"{address} is signed in {old.release}", hint)
 
 

@@ -137,7 +137,8 @@ def skip(view: View, envelope: Envelope) -> Step:
     if target is None:
         raise UnknownError(f"nothing with the digest {document.subject} is pending at {document.place}")
     if target.state != "pending":
-        raise ConflictError(f"{target.title} is {target.state}", "what is complete can only be revoked")
+        is_revocable = (target.kind, target.state) == ("release", "complete")
+        raise ConflictError(f"{target.title} is {target.state}", "what is complete can only be revoked" * is_revocable)
     if document.key:
         return _withdraw(project, target, key, envelope)
     return _open_or_join(project, project.rejection(target, envelope.file), envelope, document)

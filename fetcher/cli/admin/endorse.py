@@ -17,7 +17,7 @@ from fetcher.client.download import Client
 from fetcher.client.files import load_public_key
 from fetcher.client.rules import make_rules
 from fetcher.disk import read_file
-from fetcher.errors import UsageError, VerificationError, local_io
+from fetcher.errors import NotSignedError, UsageError, VerificationError, local_io
 from fetcher.evidence.signed import authenticator
 from fetcher.formats import layout
 from fetcher.formats.address import Address
@@ -27,6 +27,7 @@ from fetcher.formats.locations import Location
 from fetcher.limits import LIMITS
 from fetcher.net.mirror import is_url
 from fetcher.net.settings import Settings
+from fetcher.trust.demands import UnsignedProjectError
 from fetcher.trust.examination import Authentic
 from fetcher.trust.rules import Signed
 
@@ -67,7 +68,11 @@ def _authenticate(workspace: Workspace, release: Location) -> Authentic:
     asked = make_rules(mirrors=workspace.arguments.mirror or (), trust=workspace.arguments.trust)
     config = workspace.config.without(endorsers=(), vouchers=(), provenance=False, hash=None, allow_unsigned=False)
     with closing(Client(asked, Settings(), config, Console())) as client:
-        download, demands = client.demands(Address(release.join(layout.INDEX).url))
+        try:
+            download, demands = client.demands(Address(release.join(layout.INDEX).url))
+        except UnsignedProjectError as error:  # It offers a download's flags.
+            hint = "check the address, or name the project's mirror with --mirror and its signers file with --trust"
+            raise NotSignedError(str(error), hint) from None
         (demand,) = demands.required
         assert isinstance(demand, Signed)
         return authenticator(client.context, download, demand).release(release)

@@ -44,7 +44,7 @@ def check_first(workspace: Workspace, project: Location, file: SignersFile) -> N
         return
     raise VerificationError(
         f"the signers file of {project} {why}: {workspace.arguments.command} never signs a key change",
-        f"nothing was signed; to review it and sign: {PROGRAM} sign {project}",
+        f"nothing was signed; to review it and sign: {workspace.command('sign', project)}",
     )
 
 
@@ -57,7 +57,7 @@ def _witness(
     except (NetworkError, VerificationError) as error:
         error.hint = (
             "nothing was signed; try again, with the forge's token if the repository is private."
-            f" Or check your own copy, and sign that: {PROGRAM} sign {project} --files DIR"
+            f" Or check your own copy, and sign that: {workspace.command('sign', project, '--files', 'DIR')}"
         )
         raise
     if served == file.raw:
@@ -65,7 +65,8 @@ def _witness(
     if served is not None:
         raise VerificationError(
             f"the first signers file of {project} on the mirror differs from the origin's copy",
-            f"nothing was signed; push the right one, and if the mirror's is wrong: {PROGRAM} register {project}",
+            "nothing was signed; push the right one, and if the mirror's is wrong: "
+            + workspace.command("register", project),
         )
     how = (
         f"push {layout.SIGNERS} to the default branch"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 from pathlib import Path
 
 from fetcher.admin.origins import Origins
@@ -25,7 +26,8 @@ def parse_mirror(address: str, here: CheckoutProject | None) -> Mirror:
         if here and here.is_own_mirror_url(address):  # As users read it. Only git can write to it.
             return here.checkout.mirror
         if address.partition("#")[0].rstrip("/").endswith(".git"):
-            raise UsageError(f"{shown(address)} is no signing server", f"for git: --mirror git+{shown(address)}")
+            hint = f"for git: --mirror {shlex.quote(f'git+{shown(address)}')}"
+            raise UsageError(f"{shown(address)} is no signing server", hint)
         return address
     if "://" in folder_of(address):
         raise UsageError(f"{shown(address)} is neither a folder nor an HTTP(S) URL nor a git URL")

@@ -124,7 +124,7 @@ def check_still_served(workspace: Workspace, release: Location) -> None:
         rebuilt = any(entry.rolling for entry in current)
         raise VerificationError(
             f"you have signed {release}, but {error}",
-            f"sign the new build: asfetch-admin publish {base_of(release)} --rolling"
+            f"sign the new build: {workspace.command('publish', base_of(release), '--rolling')}"
             if rebuilt
             else "asfetch refuses these files; put the signed ones back, or publish the new ones under another tag",
             error.details,

@@ -28,7 +28,8 @@ def serve(arguments: Namespace) -> None:
     try:
         from fetcher.admin.server import serving
     except ModuleNotFoundError as error:
-        raise UsageError(f"the server needs {error.name}", "in a clone of asfetch: pip install '.[server]'") from None
+        hint = "in a clone of asfetch: pipx install --force '.[server]', or in a venv: pip install '.[server]'"
+        raise UsageError(f"the server needs {error.name}", hint) from None
     with typed_by_user("--allow-origin"):
         allowed = [parse_url(url) for url in arguments.allow_origin]
     with typed_by_user("--allow-project"):

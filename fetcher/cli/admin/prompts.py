@@ -24,7 +24,7 @@ def ask(question: str) -> str:
 
 def confirm(question: str, *, yes: bool) -> None:
     if not yes and ask(f"{question} [y/N]").lower() not in ("y", "yes"):
-        raise UsageError("not confirmed: nothing was signed", "--yes confirms without asking")
+        raise UsageError("not confirmed: nothing was signed", "" if has_terminal() else "--yes confirms without asking")
 
 
 def ask_password(prompt: str, hint: str = "set ASFETCH_PASSWORD") -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from contextlib import suppress
 from functools import cached_property
 
@@ -13,7 +12,6 @@ from fetcher.admin.releases.gathering import gather
 from fetcher.admin.signing import vouching
 from fetcher.admin.signing.review import DifferenceError
 from fetcher.cli.admin import own_files
-from fetcher.cli.admin.commands import PROGRAM
 from fetcher.cli.admin.offers import Offer, release_offer
 from fetcher.cli.admin.propose import Contents, contents_of, propose_release
 from fetcher.cli.admin.signing import sign_offer, subjects_at, until_unchanged
@@ -89,7 +87,7 @@ class Publication:
             raise VerificationError(str(error), f"nothing was signed; {self._by_hand(self.release)}") from None
 
     def _by_hand(self, place: Location) -> str:
-        return f"to review it and sign: {PROGRAM} sign {shlex.quote(place.url)}"
+        return f"to review it and sign: {self.workspace.command('sign', place)}"
 
     def _unvouched(self, status: Status, offer: Offer) -> str:
         """What nobody would have looked at, were this signed: anyone who writes to the mirror can propose."""

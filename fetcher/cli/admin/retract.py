@@ -61,7 +61,9 @@ def revoke(arguments: Namespace) -> None:
         family = _with_additions(workspace, place)
         subjects = [status for status in family if status.place == place]
         if family and not subjects:
-            hint = f"revoke one of them, such as the last: {PROGRAM} revoke {family[-1].place} --reason TEXT"
+            live = [status.place for status in family if status.kind == "release" and status.state != "revoked"]
+            command = live and workspace.command("revoke", live[-1], "--reason", arguments.reason or "TEXT")
+            hint = f"revoke one of them, such as the last: {command}" if command else ""
             raise UsageError(f"{place} has only builds, each a release of its own", hint)
         if subjects and subjects[0].kind == "signers":
             raise UsageError(f"{place} is a project, and only a release can be revoked")
@@ -120,7 +122,8 @@ def _explain_idleness(workspace: Workspace, place: Location, key: PublicKey | No
     elif subjects[0].state == "pending":
         raise ConflictError(f"this key has no signature at {place} to withdraw")
     else:
-        raise ConflictError(f"nothing is pending at {place}", "what is complete can only be revoked")
+        is_revocable = (subjects[0].kind, subjects[0].state) == ("release", "complete")
+        raise ConflictError(f"nothing is pending at {place}", "what is complete can only be revoked" * is_revocable)
 
 
 def _skip(workspace: Workspace, key: PublicKey | None) -> None:

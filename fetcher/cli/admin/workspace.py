@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 from argparse import Namespace
 from contextlib import ExitStack, closing, suppress
 from functools import cached_property
@@ -150,6 +151,17 @@ class Workspace(ExitStack):
     def address(self) -> str:
         return str(self.mirror)
 
+    def command(self, *words: object) -> str:
+        """For a hint: another command, with the mirror, key and configuration that this one was given."""
+        arguments = self.arguments
+        given = {
+            "--mirror": arguments.mirror and mirrors.lasting_name(self.mirror),
+            "--key": not self.key_is_remembered and arguments.key,
+            "--config": arguments.config,
+        }
+        flags = (word for flag, value in given.items() if value for word in (flag, value))
+        return shlex.join((PROGRAM, *map(str, words), *flags))
+
     @cached_property
     def signer(self) -> Signer:
         path = self.arguments.key
@@ -184,7 +196,8 @@ class Workspace(ExitStack):
             return url
         raise UsageError(
             f"a request is a link to the mirror, and {mirror} has no web address that asfetch knows",
-            f"an endorser needs no request: {PROGRAM} endorse {self.arguments.url} --key THEIR_KEY -o FILE",
+            f"an endorser needs no request: {PROGRAM} endorse {self.origins.place(self.arguments.url)}"
+            " --key THEIR_KEY -o FILE",
         )
 
     def folder_backend(self, origins: Origins, policy: Policy = OPEN) -> FolderBackend:
