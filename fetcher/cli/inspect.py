@@ -54,7 +54,15 @@ def _show_offers(client: Client, url: str, unsigned: UnsignedProjectError, conso
     offers, failure = survey(client.context, Download(*client.resolved(address)))
     if failure:
         console.warning(f"there may be more: {failure}")
-    commands = [shlex.join(("asfetch", *offer.flags, str(address))) if offer.flags else None for offer in offers]
+    if offers and offers[-1].level == "checksum":
+        try:
+            client.asking(allow_unsigned=True).demands(address)
+        except AsfetchError as doubt:
+            console.warning(f"a checksum alone will not do: {doubt}")
+            offers[-1] = offers[-1]._replace(flags=())
+    # A login or a query is never printed, and the host may need it.
+    typed = url if str(address) == url else "URL"
+    commands = [shlex.join(("asfetch", *offer.flags, typed)) if offer.flags else None for offer in offers]
     error = NotSignedError(str(unsigned), _ADVICE if offers else "nothing else was found; --hash takes a checksum")
     if as_json:
         rows = zip(offers, commands, strict=True)
