@@ -87,6 +87,10 @@ class NoEvidenceError(NotSignedError):
     """Every place that was asked says that it has nothing about this file."""
 
 
+class NoSignatureError(NoEvidenceError):
+    """The user or the project demands one, so a lock file cannot stand in for it."""
+
+
 class NotListedError(NotSignedError):
     """The release is signed, and has no such file."""
 

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from fetcher.errors import AsfetchError, FormatError, NoEvidenceError, VerificationError
+from fetcher.errors import AsfetchError, FormatError, NoSignatureError, VerificationError
 from fetcher.evidence.claims import Download
 from fetcher.evidence.context import Context
 from fetcher.evidence.names import Names
@@ -200,4 +200,4 @@ class Search:
         name, details = self.name, [*dict.fromkeys((*self.bad, *self.notes))][:12]
         if self.bad:
             return VerificationError(f"{name}: {self.bad[0]}", "nothing was downloaded", details[1:])
-        return self.failure or NoEvidenceError(f"{name} {lacking}", f"nothing was downloaded; {hint}", details)
+        return self.failure or NoSignatureError(f"{name} {lacking}", f"nothing was downloaded; {hint}", details)

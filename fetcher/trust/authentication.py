@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import TypeVar
 
-from fetcher.errors import AsfetchError, NetworkError, NoEvidenceError, NotSignedError
+from fetcher.errors import AsfetchError, NetworkError, NoEvidenceError, NoSignatureError, NotSignedError
 from fetcher.formats.locations import Location
 from fetcher.formats.signers import SignersFile, parse_signers
 from fetcher.trust.chain import Anchor, StaleError, web_mirrors
@@ -102,8 +102,8 @@ class Authenticator:
             return min(telling, key=lambda error: (not isinstance(error, StaleError), isinstance(error, NetworkError)))
         if not setbacks:
             return NoEvidenceError(f"{self._project} signs its releases, but names no mirror", "give one with --mirror")
-        cause = f"{folder} is not signed yet: no mirror has this release"
-        if not self._project.contains(folder):
-            cause = f"{wanted} is not signed: no release of {self._project} lists this address"
         hint = "nothing was downloaded; check the URL, or try again once the maintainers have published it"
+        if self._project.contains(folder):
+            return NoSignatureError(f"{folder} is not signed yet: no mirror has this release", hint, map(str, setbacks))
+        cause = f"{wanted} is not signed: no release of {self._project} lists this address"
         return NoEvidenceError(cause, hint, map(str, setbacks))

@@ -148,13 +148,13 @@ class _Poll:
             lacking = f"has {has} of {threshold} signatures" if has else "has no signature by the keys given"
             if self._demand.level == "minisign":
                 lacking = f"{lacking}: there is no {self.search.name}.minisig beside it"
-            hint = "check the keys, or name the files with --checksums and --signature"
+            hint = "check the keys, or name the files with --checksums and --signature, or in the configuration"
             if not has and self.search.lists_without:
                 lacking, hint = f"is not listed in {self.search.lists_without[0]}", "check the file's name"
             error = self.search.refusal(lacking, hint)
             raise (
                 NotSignedError(str(error), error.hint, error.details)
-                if has and type(error) is NoEvidenceError
+                if has and isinstance(error, NoEvidenceError)
                 else error
             )
         for complaint in dict.fromkeys(self.search.bad):

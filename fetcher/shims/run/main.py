@@ -118,11 +118,11 @@ def main(arguments: list[str]) -> int:
     script, *rest = invocation.operands
     is_remote, options = "://" in script, arguments[: len(arguments) - len(invocation.operands)]
     _check(invocation, is_remote)
-    advise = partial(remedy, options=options, operands=invocation.operands)
     # What is shared by several calls is told here, where the script cannot hide it.
     shared = console_for(invocation)
     shared.quiet = "verbose" not in invocation.own
     with closing(Run(invocation, shared, script_is_url=is_remote)) as run:
+        advise = partial(remedy, options=options, operands=invocation.operands, lock=run.config.rules.lock)
         try:
             code = _run(invocation, run, script, rest[1:] if rest[:1] == ["--"] else rest)
         except NotSignedError as error:

@@ -43,7 +43,7 @@ class Run:
         self._hold: Hold = "named" if asked.project else "implied"
         asked = asked._replace(for_script=True)
         self._asked = asked if asked.vouchers or asked.provenance else asked._replace(project=None)
-        self._config = load_config(invocation.own.get("config"))
+        self.config = load_config(invocation.own.get("config"))
         self._network = {name: value for name, value in invocation.network.items() if name not in SCRIPT_CREDENTIALS}
         self._prefixes = invocation.own.get("prefixes", ())
         self._observer = observer
@@ -57,7 +57,7 @@ class Run:
         """A slip in the options must stop the run before the script does anything."""
         for prefix in self._prefixes:
             parse_prefix(prefix)
-        with closing(Client(self._asked, Settings(), self._config, self._observer)):
+        with closing(Client(self._asked, Settings(), self.config, self._observer)):
             pass
         for demand in self._asked.vouchers:
             if isinstance(demand, Keys):
@@ -82,7 +82,7 @@ class Run:
 
     def _variables(self, invocation: Invocation) -> tuple[tuple[str, str], ...]:
         """Those of a call's environment that choose its route or its tokens."""
-        process, tokens = invocation.process, {name for f in self._config.forges.values() for name in f.token_variables}
+        process, tokens = invocation.process, {name for f in self.config.forges.values() for name in f.token_variables}
         found = {}
         for name, value in process.variables.items():
             if name in _PATH_VARIABLES and value:
@@ -120,14 +120,17 @@ class Run:
                 self._sessions[route] = self._resources.enter_context(closing(Session(route)))
             if key not in self._clients:
                 shared = Settings(**self._network).on(route)
-                self._clients[key] = Client(self._asked, shared, self._config, self._observer, self._sessions[route])
+                self._clients[key] = Client(self._asked, shared, self.config, self._observer, self._sessions[route])
             return self._clients[key].for_call(settings, observer, invocation.process.stop)
 
     def client_for(self, invocation: Invocation, urls: Sequence[str], observer: Observer) -> Client:
         if asked := sorted(invocation.policy.keys() - {"mirrors"}):
             # No unmodified installer has these flags, but a forged answer in an unquoted variable could add one.
             flag = "--" + asked[0].replace("_", "-")
-            raise UsageError(f"{flag} is not supported inside a script", "give it to asfetch run")
+            hint = "give it to asfetch run"
+            if asked[0] in SCRIPT_CHECKS:  # There they would check the script itself.
+                hint = "leave it out: asfetch run takes --signed-by KEY, and pins bytes with --record and --lock"
+            raise UsageError(f"{flag} is not supported inside a script", hint)
         client, caller = self.client(invocation, urls, observer), invocation.process.caller
         mirrors = tuple(m if "://" in m else caller.path(m) for m in invocation.policy.get("mirrors", ()))
         return client.asking(mirrors=client.asked.mirrors or mirrors)

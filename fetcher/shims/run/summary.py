@@ -9,7 +9,7 @@ from fetcher.cli.flags import spelt_out
 from fetcher.cli.terminal import say
 from fetcher.cli.usage import RUN_FLAGS
 from fetcher.client.lock import NotLockedError
-from fetcher.errors import NoEvidenceError, NotSignedError
+from fetcher.errors import NoEvidenceError, NoSignatureError, NotSignedError
 from fetcher.formats.address import Address
 from fetcher.formats.locations import redacted
 from fetcher.formats.lock import has_secret, lock_key
@@ -45,8 +45,10 @@ def _is_release_file(url: str) -> bool:
     return address.names_file and is_release_file(address.file)
 
 
-def remedy(entries: Sequence[Entry], *, options: Sequence[str], operands: Sequence[str], passable: bool) -> str:
-    """The whole command that gets past what was refused as not signed, where one can."""
+def remedy(
+    entries: Sequence[Entry], *, options: Sequence[str], operands: Sequence[str], lock: str | None, passable: bool
+) -> str:
+    """The command that gets past what was refused as not signed, where one can. `lock` is the configuration's."""
     refused = [entry for entry in entries if entry.verdict == NotSignedError.exit_code]
     words = list(_without_secrets(options))
     errors = [entry.error for entry in refused]
@@ -54,6 +56,7 @@ def remedy(entries: Sequence[Entry], *, options: Sequence[str], operands: Sequen
     files = [entry for entry in refused if unsigned and _is_release_file(entry.subject)]
     if any(isinstance(error, NotLockedError) for error in errors):
         why, words = "to add it to the lock file", ["--record" if word == "--lock" else word for word in words]
+        words[:0] = ("--record", lock) if lock and "--record" not in words else ()
     elif not unsigned or any(word.startswith("--record") for word in words):
         return ""
     elif "--allow-unsigned" not in words and any(not isinstance(e.error, UnsignedProjectError) for e in files):
@@ -61,8 +64,10 @@ def remedy(entries: Sequence[Entry], *, options: Sequence[str], operands: Sequen
     elif not passable and "--project" in words and not any(isinstance(e, UnsignedProjectError) for e in errors):
         return ""  # The script of a project that signs is not run unverified on a hint's advice.
     elif passable and not files and any(entry.kind == "verified" for entry in entries):
-        why = "to let that through unverified"
+        why = "if that is only a look-up, to let it through unverified"
         words[:0] = (word for url in dict.fromkeys(entry.subject for entry in refused) for word in ("--pass", url))
+    elif any(isinstance(error, NoSignatureError) for error in errors):
+        return "--pass lets a look-up through" if passable and not files else ""
     else:
         why = "to pin all that is served today, for --lock from then on"
         why = f"--pass lets a look-up through; {why}" if passable else why
