@@ -19,7 +19,7 @@ from fetcher.formats.layout import digest_name
 from fetcher.formats.locations import Location, parse_url
 from fetcher.formats.signers import parse_signers
 from fetcher.limits import LIMITS, size_text
-from fetcher.trust.chain import Anchor, Memory, forget_hint
+from fetcher.trust.chain import Anchor, Memory, damaged, forget_hint
 from fetcher.trust.sources import Record
 
 _VERSION = 1
@@ -88,7 +88,7 @@ class TrustStore:
                 raise FormatError(f"{path} is about {record.project}")
         except FormatError as error:
             # Starting over would let whoever damaged it choose the next anchor.
-            raise VerificationError(f"the trust store is damaged: {error}", forget_hint(project)) from None
+            raise damaged(project, error) from None
         return record
 
     def projects(self) -> list[Location]:
@@ -100,13 +100,13 @@ class TrustStore:
                     found.append(parse_url(named[1].decode(errors="replace")))
         return found
 
-    def records(self, damaged: Callable[[str], None]) -> list[Record]:
+    def records(self, warn: Callable[[str], None]) -> list[Record]:
         found = []
         for path in self.folder.glob("*.json"):
             try:
                 found.append(_parse(read_file(path, _LARGEST), str(path)))
             except FormatError as error:
-                damaged(str(error))
+                warn(str(error))
         return sorted(found, key=lambda record: record.project)
 
     @contextmanager

@@ -64,8 +64,13 @@ class StaleError(VerificationError):
     """A mirror that is merely behind would serve this too, so the next one may be asked."""
 
 
-def forget_hint(project: Location) -> str:
-    return f"if the maintainers confirm the change, run: asfetch trust forget {project}"
+def forget_hint(project: Location, when: str = "if the maintainers confirm the change") -> str:
+    return f"{when}, run: asfetch trust forget {project}"
+
+
+def damaged(project: Location, error: VerificationError) -> VerificationError:
+    hint = forget_hint(project, "restore it from a backup or, to lose the keys and revocations that it held")
+    return VerificationError(f"the trust store is damaged: {error}", hint)
 
 
 def web_mirrors(files: Iterable[SignersFile]) -> list[str]:
@@ -121,15 +126,11 @@ def _is_newer(project: Location, kept: _Line, served: _Line, memory: Memory) -> 
 
 def _longest(project: Location, served: History | None, memory: Memory | None) -> tuple[_Line, _Line, list[Envelope]]:
     """The remembered history, and the one to go by with its entries: the served one, unless the mirror is stale."""
-
-    def damaged(error: VerificationError) -> VerificationError:
-        return VerificationError(f"the trust store is damaged: {error}", forget_hint(project))
-
     stored = memory.history.signers if memory else ()
     try:
         kept = _Line(parse_entries(stored))
     except VerificationError as error:
-        raise damaged(error) from None
+        raise damaged(project, error) from None
     if served is not None and served.signers != stored:
         line = _Line(parse_entries(served.signers))
         if memory is None or _is_newer(project, kept, line, memory):
@@ -137,7 +138,7 @@ def _longest(project: Location, served: History | None, memory: Memory | None) -
     try:
         return kept, kept, lawful_entries(project, kept.files, stored)
     except VerificationError as error:
-        raise damaged(error) from None
+        raise damaged(project, error) from None
 
 
 def _without_history(anchors: Sequence[Anchor]) -> _Line:

@@ -73,11 +73,13 @@ def check_seal(chain: Chain, snapshot: SignersFile, index: Index) -> list[str]:
     successors = later[: next((at for at, file in enumerate(later, 1) if file.digest in trusted), None)]
     for successor in successors or chain.proposed:
         if not is_sealed(successor, index):
+            hint = "that key change is still being signed; try again once the maintainers have finished or dropped it"
+            if not chain.memory.provisional:  # What only the origin showed goes when the origin takes it back.
+                when = "that key change is still being signed; if the maintainers have dropped it, and no pin names it"
+                hint = forget_hint(chain.project, when)
             raise StaleError(
                 "the release is signed under a replaced signers file, and its successor has not sealed it",
-                "keys that were removed may have signed it"
-                if successors
-                else f"that key change is still being signed; {forget_hint(chain.project)}",
+                "keys that were removed may have signed it" if successors else hint,
             )
     if any(successor.sealed is None for successor in successors or chain.proposed):
         return [
