@@ -94,7 +94,7 @@ def claim(context: Context, download: Download, demand: Published) -> Claim:
     if needs_mirror and hosted and not mirrored:
         raise NotSignedError(
             f"Asfaload's checksums mirror does not have {name}, and the configuration has require_checksums_mirror",
-            "nothing was downloaded; give a checksum from elsewhere with --hash",
+            "nothing was downloaded; give a checksum from elsewhere with --hash alone",
         )
     found = [*mirrored, *hosted]
     for failure in neighbours.failures:
@@ -103,7 +103,8 @@ def claim(context: Context, download: Download, demand: Published) -> Claim:
     if not found:
         raise NoEvidenceError(
             f"{name} is not signed, and no SHA-256 or SHA-512 checksum of it is published",
-            "nothing was downloaded; name its list with --checksums, or give a checksum from elsewhere with --hash",
+            "nothing was downloaded; name its list with --checksums,"
+            " or give a checksum from elsewhere with --hash alone",
         )
     for failure in neighbours.failures[:1]:
         context.warn(f"a source of checksums was left out: {failure}")

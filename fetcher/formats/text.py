@@ -42,7 +42,8 @@ def decode(data: bytes, what: str, errors: str = "strict") -> str:
         return data.decode(encoding, errors).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise FormatError(f"{what} is not valid {encoding.upper()} (line {line})", "save it as UTF-8") from None
+        hint = "its author has to save it as UTF-8"
+        raise FormatError(f"{what} is not valid {encoding.upper()} (line {line})", hint) from None
 
 
 def looks_like_html(start: bytes) -> bool:

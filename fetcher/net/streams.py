@@ -30,13 +30,15 @@ _COPIED_READ = 128 * KIB
 _LARGE_READ = 512 * KIB
 _LONGEST_HEAD = 300 * KIB
 _END_OF_HEAD = re.compile(rb"\n\r?\n")
+# OpenSSL's codes for what no other authority would mend.
+_WRONG_TIME_OR_NAME = (9, 10, 62, 64)
 
 
 def _cut(error: OSError) -> NetworkError:
     reason = str(getattr(error, "reason", None) or error.strerror or error)
     # In TLS 1.3 a server judges our certificate only after our side of the handshake has ended.
     if re.search("ALERT_.*(CERTIFICATE|UNKNOWN_CA)", reason):
-        hint = "name a certificate that it accepts with --cert FILE and --key FILE"
+        hint = "asfetch and its curl take one with --cert FILE, its wget with --certificate, its pip with --client-cert"
         return NetworkError(f"the server wants a client certificate: {reason}", hint, fault="tls")
     return NetworkError(f"the connection was cut: {reason}", fault="cut")
 
@@ -151,9 +153,10 @@ class _TlsStream(Stream):
             self._tls = context.wrap_bio(self._incoming, self._outgoing, server_hostname=host.encode())
             self._handshake()
         except ssl.SSLCertVerificationError as error:
+            hint = "name your certificate authority with SSL_CERT_FILE=FILE; an option such as --cacert overrides that"
             raise NetworkError(
                 f"the TLS certificate of {host} is not trusted: {getattr(error, 'verify_message', error)}",
-                "name your certificate authority with --cacert FILE or SSL_CERT_FILE",
+                "" if getattr(error, "verify_code", None) in _WRONG_TIME_OR_NAME else hint,
                 fault="certificate",
             ) from None
         except ssl.SSLError as error:

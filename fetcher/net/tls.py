@@ -51,7 +51,8 @@ def _load_certificate(context: ssl.SSLContext, cert: str, settings: Settings) ->
     def password() -> bytes:
         # Or OpenSSL would ask on the terminal, from whichever thread this is.
         if settings.key_password is None:
-            raise UsageError(f"the key in {settings.key or cert} is encrypted", "give --cert FILE:PASSWORD")
+            hint = "decrypt it, or give asfetch or its curl --cert FILE:PASSWORD"
+            raise UsageError(f"the key in {settings.key or cert} is encrypted", hint)
         return os.fsencode(settings.key_password)
 
     try:

@@ -34,7 +34,8 @@ def fingerprint(entries: Iterable[Checksum], name: str, where: str) -> Fingerpri
     strong = [entry for entry in listed if entry.algo in STRONG]
     if not strong:
         why = "has only MD5, SHA-1 or unknown hashes" if listed else "is not listed"
-        raise NotSignedError(f"{name} {why} in {where}", "nothing was downloaded; check the file's name")
+        hint = "nothing was downloaded" + ("" if listed else "; check the file's name")
+        raise NotSignedError(f"{name} {why} in {where}", hint)
     sizes = {entry.size for entry in strong if entry.size is not None}
     if conflicts(strong) or len(sizes) > 1:
         raise VerificationError(

@@ -61,12 +61,12 @@ class Target:
         except FileNotFoundError:
             mode = stat.S_IFREG
         if stat.S_ISDIR(mode) or str(self._destination).endswith(("/", os.sep)):
-            raise LocalFileError(f"cannot write {path}: it is a directory", "use --output-dir for a folder")
+            raise LocalFileError(f"cannot write {path}: it is a directory", "give the output a file's name")
         if not stat.S_ISREG(mode):
             return None
         real = Path(os.path.realpath(self._caller.path(str(path))))
         if not self._create_dirs and not real.parent.is_dir():
-            raise LocalFileError(f"cannot write {path}: its folder does not exist", "--create-dirs makes it")
+            raise LocalFileError(f"cannot write {path}: its folder does not exist", "make the folder first")
         return real
 
     def _new_stage(self, algorithms: Iterable[str], kept: IO[bytes] | None) -> Stage:

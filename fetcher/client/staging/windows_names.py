@@ -31,5 +31,5 @@ def meaning_on_windows(path: str) -> str | None:
 def checked_output(path: str, platform: str = sys.platform) -> str:
     """Elsewhere such names are ordinary, and Debian's packages have colons in theirs."""
     if platform == "win32" and (meaning := meaning_on_windows(path)):
-        raise UsageError(f"cannot write {path}: on Windows that means {meaning}", "choose another name with -o FILE")
+        raise UsageError(f"cannot write {path}: on Windows that means {meaning}", "give the output another name")
     return path

@@ -19,5 +19,6 @@ def claim(context: Context, download: Download, demand: Identity) -> Claim:
     reader = Reader(context, download, terms)
     reader.read(reader.search.rounds(BUNDLES, is_json))
     if not reader.has_claims:
-        raise reader.refusal("has no Sigstore bundle beside it", "name the files with --signature and --checksums")
+        hint = "name the files with --signature and --checksums, or in the configuration"
+        raise reader.refusal("has no Sigstore bundle beside it", hint)
     return reader.verdict()

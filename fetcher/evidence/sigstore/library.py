@@ -26,7 +26,7 @@ try:
 except ImportError as missing:
     raise UsageError(
         f"Sigstore signatures and provenance need the [sigstore] extra: {missing}",
-        "in a clone of asfetch: pip install '.[sigstore]'",
+        "in a clone of asfetch: pipx install --force '.[sigstore]', or in a venv: pip install '.[sigstore]'",
     ) from None
 
 _FULCIO = "1.3.6.1.4.1.57264.1."

@@ -94,7 +94,8 @@ class _Inquiry:
         if self._reader.has_claims:
             return self._reader.verdict()
         where = "beside it or on GitHub" if self._asked else "beside it"
-        raise self._reader.refusal(f"has no provenance from {self._repository} {where}", "--signature names a bundle")
+        hint = "--signature names a bundle, as does the configuration"
+        raise self._reader.refusal(f"has no provenance from {self._repository} {where}", hint)
 
     def _confirm(self, seen: Digester, file: IO[bytes]) -> Claim:
         hashes = {algo: value.hexdigest() for algo, value in seen.hashes.items()}

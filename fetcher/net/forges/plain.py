@@ -241,7 +241,7 @@ class Forge(ForgeApi):
             return VerificationError(
                 f"the signers file of {project} redirects out of the project, to {shown(target)}",
                 f"if the project has moved, use its new address{f', {moved}' if moved else ''};"
-                " or give an anchor with --trust",
+                " a download can also be given an anchor with --trust",
             )
 
         def stay_home(target: str) -> None:
