@@ -35,6 +35,9 @@ if TYPE_CHECKING:
     from fetcher.client.checks import Result
 else:
 
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
     def __getattr__(name: str) -> object:
         # On first use, so that `asfetch --help` imports no HTTP code.
         if name not in __all__:

@@ -65,7 +65,7 @@ class Check:
     @property
     def _hint(self) -> str:
         if any(claim.basis.endswith("the lock file") for claim in self._claims):
-            return "these are not the bytes in the lock file; if a new release has replaced them, record it anew"
+            return "these are not the bytes in the lock file"
         return "this is not the file that was vouched for"
 
     def _compare(self, seen: Digester) -> None:

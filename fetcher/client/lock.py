@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -53,7 +54,7 @@ class LockFile:
 
     def refusal(self, url: str) -> NotLockedError:
         message = f"{lock_key(url)} is not in the lock file {self.path.name}"
-        return NotLockedError(message, "--record in place of --lock adds it")
+        return NotLockedError(message, f"a download with --record {shlex.quote(str(self.path))} and no --lock adds it")
 
     def get(self, url: str) -> Locked | None:
         with typed_by_user():

@@ -31,7 +31,7 @@ def _translated() -> Iterator[None]:
     try:
         yield
     except httpcore.ProxyError as error:
-        hint = "log in to it with --proxy-user USER:PASSWORD" if str(error).startswith("407") else ""
+        hint = "put the login in its address: http://USER:PASSWORD@HOST:PORT" if str(error).startswith("407") else ""
         raise NetworkError(f"the proxy refused the connection: {str(error)[:200]}", hint, fault="proxy") from None
     except socksio.SOCKSError:
         raise NetworkError("the proxy hung up, or does not speak SOCKS 5", fault="proxy") from None

@@ -94,7 +94,8 @@ class _Layers:
         configured = _first(layer.project for layer in self.specific[1:])
         repository = rules.project or configured or self.spelled or self._project
         if repository is None:
-            raise NoRepositoryError("--provenance needs a repository, and the address names none", "add --project URL")
+            hint = "name it with --project URL, or with `project` in the configuration's table"
+            raise NoRepositoryError("--provenance needs a repository, and the address names none", hint)
         return repository
 
     def vouchers(self, typed: _Layers) -> Iterator[Demand]:

@@ -31,6 +31,7 @@ def test_its_redirect_does_not_choose_the_repository(hub, attest, layer):
     url, there, demand = f"{WEB}/{FILE}", f"{FORK}/{FILE}", attest(FORK)
     hub.release("v1")
     hub.web.files[f"fork/tool/{FILE}"] = CONTENT
+    hub.api.files.update({path.replace("acme/", "fork/"): data for path, data in hub.api.files.items()})
     hub.user.configure({"table": f'[projects."{WEB}"]\n{demand}', "top": demand, "flag": demand.split("\n")[1]}[layer])
     (hub.user.cwd / "lock").write_text(
         f'version = 1\n[addresses."{url}"]\nredirect = "{there}"\n'

@@ -121,7 +121,7 @@ COMMANDS: tuple[tuple[str, str, str, tuple[Argument, ...]], ...] = (
             _switch("--no-password", "give the keys that are made no password"),
             _arg("--project", "the project's URL (default: from the git remote)", metavar="URL"),
             _many("--mirror-url", "URL", "where users read the mirror (default: the forge's raw files); repeatable"),
-            _switch("-y --yes", "ask nothing, and take the defaults"),
+            _switch("-y --yes", "take the defaults, and ask only for a password"),
             *_PUBLISH,
         ),
     ),

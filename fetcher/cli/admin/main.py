@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from importlib import import_module
 from typing import NoReturn
 
@@ -15,6 +15,16 @@ from fetcher.formats.locations import shown
 from fetcher.version import VERSION
 
 _SECRET_KEY = re.compile(r"RW[A-Za-z0-9+/]{200}|PRIVATE KEY( BLOCK)?-----")
+
+
+_ABOUT = """\
+Publish signed releases for asfetch.
+
+examples, in your project's checkout:
+  asfetch-admin init                         set the project up, once
+  asfetch-admin publish v1.0                 sign a release, or add your signature to it
+  asfetch-admin status                       see what waits for signatures
+  asfetch-admin revoke v1.0 --reason TEXT    take a release back"""
 
 
 class _Parser(ArgumentParser):
@@ -29,9 +39,9 @@ def _dispatch(arguments: list[str]) -> int:
             "an argument holds the text of a secret key, and only its file is taken",
             """in bash, a variable serves as a file this way: --key <(printf '%s\\n' "$KEY")""",
         )
-    top = _Parser(prog=PROGRAM, description="Publish signed releases for asfetch.", allow_abbrev=False)
+    top = _Parser(prog=PROGRAM, description=_ABOUT, formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False)
     top.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
-    commands = top.add_subparsers(required=True, metavar="COMMAND")
+    commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for name, module, purpose, specs in COMMANDS:
         parser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         for names, options in specs:

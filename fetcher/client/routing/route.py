@@ -231,7 +231,7 @@ class Route:
             return self._head(url, planned)
         if options.headers:
             kind = NotSignedError if client.asked.for_script else UsageError
-            raise kind(f"the headers of {shown(url)} cannot be verified", "-i/--include works only under run --pass")
+            raise kind(f"the headers of {shown(url)} cannot be verified", "leave out -i/--include")
         if options.keep_existing and self._target.regular and self._target.regular.is_file():
             delivery = client.check_file(planned(), self._target.regular, url)
         else:

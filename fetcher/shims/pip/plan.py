@@ -120,8 +120,8 @@ class Plan:
 
     def _raise_refusals(self) -> None:
         if self._refusals:
-            hint = f"nothing was {self._tool.command}ed; give signed URLs, pin these with --hash, list them under "
-            hint += "[packages] in the configuration, or accept them and their dependencies with --allow-unsigned"
+            hint = f"nothing was {self._tool.command}ed; give signed URLs, pin these with --hash in a requirements "
+            hint += "file, list them under [packages] in the configuration, or accept them with --allow-unsigned"
             raise NotSignedError("these cannot be verified:", hint, dict.fromkeys(self._refusals))
 
     def _judge(self) -> None:

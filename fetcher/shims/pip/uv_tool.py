@@ -78,10 +78,10 @@ class Uv(Tool):
 
     def _screened(self, table: Table, folder: Path, found: list[Option]) -> Table:
         if table.get("group"):
-            raise UsageError("uv's setting 'group' is not supported", f"{UNREADABLE_HINT}; --no-config ignores it")
+            raise UsageError("uv's setting 'group' is not supported", UNREADABLE_HINT)
         for key in (_OVERRIDES, "dependency-metadata", "upgrade-package"):
             if "@" in str(table.get(key)):
-                raise UsageError(f"a URL in uv's setting {key!r} is not supported", "--no-config ignores it")
+                raise UsageError(f"a URL in uv's setting {key!r} is not supported", "remove it")
         if lines := table.get("constraint-dependencies"):
             found.append(Option("constraint", self._write(lines), "own"))
 
@@ -121,7 +121,7 @@ class Uv(Tool):
             for folder, layer in reversed(list(self._files())):
                 self._table = _merged(self._screened(layer, folder, found), self._table)
         except (TypeError, AttributeError, KeyError) as error:
-            raise UsageError(f"uv's configuration is not valid: {error!r}", "--no-config ignores it") from None
+            raise UsageError(f"uv's configuration is not valid: {error!r}") from None
         for key in (*_PLACES, *_OWN):
             variable, gap = "UV_" + key.upper().replace("-", "_"), "," if key == "find-links" else None
             values = [value for value in self.env.pop(variable, "").split(gap) if value not in ("", "0", "false")]
@@ -145,7 +145,9 @@ class Uv(Tool):
 
     def check_hashes_hold(self) -> None:
         if self.effective.has("torch-backend"):
-            raise UsageError("uv's torch-backend would fetch past the hashes", "give PyTorch's index with --index")
+            raise UsageError(
+                "uv's torch-backend would fetch past the hashes", "give PyTorch's index with --index in its place"
+            )
 
     def _seen(self) -> list[str]:
         return list(map(str, self.homes())) if self.effective.has("target", "prefix") else self.path
