@@ -199,9 +199,9 @@ def compare_index(
     witnessed = {entry[:3] for entry in found}
     lists = [e for e in here if is_list(e.name) and e[:3] not in witnessed and not (folder and e.name in names)]
     copies = {entry.name: copy for entry in lists if (copy := copy_of(entry.name))}
-    if folder and any(entry.name not in copies for entry in lists):  # The mirror keeps none for a rolling build.
+    if folder and (lacking := [e.name for e in lists if e.name not in copies]):  # as for a rolling build
         with suppress(AsfetchError):
-            copies = {**OriginRelease(origins.forge(home), project, home).checksums().files, **copies}
+            copies |= OriginRelease(origins.forge(home), project, home).checksums(lacking, required=False).files
     copied = [entry for entry in lists if _repeats_index(entry, copies.get(entry.name), here)]
     fetched = [entry for entry in lists if folder and entry not in copied]
     elsewhere += (Listed(home.join(entry.name), entry) for entry in fetched)
