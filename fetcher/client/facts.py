@@ -62,7 +62,7 @@ class LiveFacts:
     def origins(self, places: Sequence[Location]) -> list[bytes | AsfetchError | None]:
         return [task.result() for task in each(self._origin, places)]
 
-    def snapshot(self, release: Location, mirrors: Sequence[str]) -> bytes | NetworkError | None:
+    def release_signers(self, release: Location, mirrors: Sequence[str]) -> bytes | NetworkError | None:
         failure = None
         for address in dict.fromkeys(mirrors):
             mirror = self._context.mirror(address)

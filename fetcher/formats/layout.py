@@ -26,7 +26,7 @@ REOPENED = f"{META}/reopened"
 REQUESTS = f"{META}/endorsement-requests"
 ADDRESSES = f"{META}/addresses"
 
-# Inside a release's folder, beside its snapshot (SIGNERS).
+# Inside a release's folder, beside its copy of the signers file (SIGNERS).
 INDEX = "asfaload.index.json"
 SIGNATURES = "signatures"
 PKI = "pki.json"

@@ -174,10 +174,10 @@ def _project(
 
 def _unsigned(file: Location, found: Found, layers: _Layers, facts: Facts, *, passed: bool) -> Demand:
     """For a project that is not pinned or remembered, and whose origin has no signers file."""
-    snapshot = facts.snapshot(file.parent, layers.mirrors if found.project != file.parent else ())
-    if isinstance(snapshot, NetworkError):
-        raise snapshot
-    if snapshot is not None:
+    signers_file = facts.release_signers(file.parent, layers.mirrors if found.project != file.parent else ())
+    if isinstance(signers_file, NetworkError):
+        raise signers_file
+    if signers_file is not None:
         return layers.signed(found)
     if layers.endorsers or layers.mirror_key:
         raise NotSignedError(

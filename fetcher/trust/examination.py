@@ -56,7 +56,7 @@ class _Candidate(NamedTuple):
     """A release whose signers file is trusted, with its signatures still to be counted."""
 
     release: Location
-    snapshot: SignersFile
+    signers_file: SignersFile
     listing: Index
     signatures: IndexSignatures
 
@@ -181,26 +181,26 @@ class Examination:
     def _read_candidate(self, chain: Chain, release: Location) -> _Candidate | None:
         for revocable in dict.fromkeys((release, base_of(release))):
             chain.revocations.check(revocable)
-        snapshot, index = (reply() for reply in self._release_files(release))
-        if snapshot is None or index is None:
+        signers_file, index = (reply() for reply in self._release_files(release))
+        if signers_file is None or index is None:
             return None
-        trusted, listing = rules.trusted_snapshot(chain, snapshot), parse_index(index)
+        trusted, listing = rules.trusted_signers(chain, signers_file), parse_index(index)
         rules.check_release_url(listing, release)
         chain.revocations.check(release, listing)
         return _Candidate(release, trusted, listing, IndexSignatures(self._mirror, release, listing))
 
     def _judge(self, chain: Chain, candidate: _Candidate, names: Collection[str]) -> Authentic:
-        release, snapshot, listing, signatures = candidate
+        release, signers_file, listing, signatures = candidate
         what = next(iter(names)) if len(names) == 1 else release.url
-        tally = signatures.walk(rules.release_needs(snapshot, names))
+        tally = signatures.walk(rules.release_needs(signers_file, names))
         rules.require(tally, what, cause=signatures.complaint)
-        for warning in rules.check_seal(chain, snapshot, listing):
+        for warning in rules.check_seal(chain, signers_file, listing):
             self._sources.warn(warning)
         published = self._ask(release, layout.PKI)() if self._demand.endorsers else None
         pki = parse_pki(published) if published else None
         endorsed = count_endorsements(self._demand.endorsers, pki, release, listing.digest)
         rules.require(endorsed, what, "endorsed")
-        if chain.memory.provisional and chain.memory.anchor.file == snapshot:  # Its keys are at work, so it stays.
+        if chain.memory.provisional and chain.memory.anchor.file == signers_file:  # Its keys are at work, so it stays.
             self._sources.revise(
                 lambda old: (None, old and old._replace(memory=old.memory._replace(provisional=False)))
             )

@@ -26,7 +26,7 @@ class Facts(Protocol):
     def origins(self, places: Sequence[Location]) -> list[bytes | AsfetchError | None]:
         """For each place its signers file, None for a plain no, or why there was no answer."""
 
-    def snapshot(self, release: Location, mirrors: Sequence[str]) -> bytes | NetworkError | None:
+    def release_signers(self, release: Location, mirrors: Sequence[str]) -> bytes | NetworkError | None:
         """The release's signers file, from the first of these mirrors that has one."""
 
 
@@ -68,8 +68,10 @@ def _named_by_anchor(release: Location, anchor: Anchor, mirrors: Sequence[str], 
     """With --trust a mirror may name the project: the anchor then has to bear it out."""
     if anchor.file and anchor.file.project in (*release.ancestors(), release) and anchor.file.project:
         return Found(anchor.file.project, "user")
-    snapshot = facts.snapshot(release, mirrors or web_mirrors([anchor.file] if anchor.file else []))
-    project = parse_signers(snapshot, "the release's signers file").project if isinstance(snapshot, bytes) else None
+    signers_file = facts.release_signers(release, mirrors or web_mirrors([anchor.file] if anchor.file else []))
+    project = (
+        parse_signers(signers_file, "the release's signers file").project if isinstance(signers_file, bytes) else None
+    )
     if project and not project.contains(release):
         raise VerificationError(f"the release's signers file is for another project, {project}")
     return project and Found(project, "mirror")

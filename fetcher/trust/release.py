@@ -13,8 +13,8 @@ from fetcher.trust.chain import Chain, StaleError, forget_hint
 from fetcher.trust.tally import Need, Tally
 
 
-def trusted_snapshot(chain: Chain, snapshot: bytes) -> SignersFile:
-    digest = digest_of(snapshot)
+def trusted_signers(chain: Chain, signers_file: bytes) -> SignersFile:
+    digest = digest_of(signers_file)
     for file in chain.files:
         if file.digest == digest:
             return file
@@ -35,14 +35,14 @@ def check_release_url(index: Index, release: Location) -> None:
         raise VerificationError(f"the index is for another release: its releaseUrl is {index.release}")
 
 
-def release_needs(snapshot: SignersFile, names: Collection[str]) -> tuple[Need, ...]:
+def release_needs(signers_file: SignersFile, names: Collection[str]) -> tuple[Need, ...]:
     """The groups that must sign the index before these files of it count."""
     extra = (
         Need(f"the group for {' '.join(group.files) or 'all files'}", group)
-        for group in snapshot.also_required
+        for group in signers_file.also_required
         if not group.files or any(map(group.covers, names))
     )
-    return (Need("the signers", snapshot.signers), *extra)
+    return (Need("the signers", signers_file.signers), *extra)
 
 
 def require(tally: Tally, what: str, state: str = "signed", cause: str = "") -> None:
@@ -61,13 +61,13 @@ def require(tally: Tally, what: str, state: str = "signed", cause: str = "") -> 
 
 
 def is_sealed(successor: SignersFile, index: Index) -> bool:
-    """Whether the file that replaced a snapshot lets this index stand. One with no list lets all."""
+    """Whether the file that replaced its signers file lets this index stand. One with no list lets all."""
     return successor.sealed is None or index.digest in successor.sealed
 
 
-def check_seal(chain: Chain, snapshot: SignersFile, index: Index) -> list[str]:
+def check_seal(chain: Chain, signers_file: SignersFile, index: Index) -> list[str]:
     """Stop replaced keys from signing anything new. Returns the warnings."""
-    later = chain.lineage[chain.lineage.index(snapshot) + 1 :]
+    later = chain.lineage[chain.lineage.index(signers_file) + 1 :]
     # Any file up to the next trusted one may be the real successor.
     trusted = {file.digest for file in chain.files}
     successors = later[: next((at for at, file in enumerate(later, 1) if file.digest in trusted), None)]

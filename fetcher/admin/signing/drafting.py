@@ -17,7 +17,7 @@ from fetcher.formats.locations import Location
 from fetcher.formats.signers import FIRST, Group, SignersFile, group_json, parse_signers
 from fetcher.limits import LIMITS
 from fetcher.trust.chain import Anchor, establish
-from fetcher.trust.release import trusted_snapshot
+from fetcher.trust.release import trusted_signers
 
 
 def trusted_active(backend: Backend, project: Location, origins: Origins, anchor: Anchor | None) -> SignersFile:
@@ -25,7 +25,7 @@ def trusted_active(backend: Backend, project: Location, origins: Origins, anchor
     history = parse_history(require_file(backend, layout.path(project, layout.HISTORY)))
     try:
         chain = establish(project, [anchor] if anchor else [], history, None, partial(origins.anchor, project))
-        return trusted_snapshot(chain, history.signers[-1].file)
+        return trusted_signers(chain, history.signers[-1].file)
     except VerificationError as error:
         raise VerificationError(
             f"cannot tell whether the mirror's signers file of {project} is genuine: {error}",

@@ -34,8 +34,8 @@ def update_warnings(new: SignersFile) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def _is_signed(backend: Backend, release: Location, index: Index, snapshot: SignersFile) -> bool:
-    needs = release_needs(snapshot, index.names)
+def _is_signed(backend: Backend, release: Location, index: Index, signers_file: SignersFile) -> bool:
+    needs = release_needs(signers_file, index.names)
     signatures = {
         key: backend.read(layout.path(release, layout.SIGNATURES, layout.signature_name(key))) or b""
         for key in keys_of(need.group for need in needs)
@@ -43,20 +43,20 @@ def _is_signed(backend: Backend, release: Location, index: Index, snapshot: Sign
     return count(needs, Envelope(index.raw, signatures)).complete
 
 
-def _examine(backend: Backend, snapshot: SignersFile, status: Status) -> Release | None:
-    if backend.read(layout.path(status.place, layout.SIGNERS)) != snapshot.raw:
+def _examine(backend: Backend, signers_file: SignersFile, status: Status) -> Release | None:
+    if backend.read(layout.path(status.place, layout.SIGNERS)) != signers_file.raw:
         return None
     # Read once: asked twice, a mirror could show one index for the digest and another for the signatures.
     index = require_index(backend, status.place)
     if status.state == "revoked":
         return Release(status.place, index.digest, "revoked")
-    signed = _is_signed(backend, status.place, index, snapshot)
+    signed = _is_signed(backend, status.place, index, signers_file)
     return Release(status.place, index.digest, "complete" if signed else "pending")
 
 
-def releases_under(backend: Backend, project: Location, snapshot: SignersFile) -> list[Release]:
-    """The releases with this snapshot. Signatures are counted here: a seal must not rest on a mirror's word."""
+def releases_under(backend: Backend, project: Location, signers_file: SignersFile) -> list[Release]:
+    """The releases under this signers file. Signatures are counted here: a seal must not rest on a mirror's word."""
     listed = backend.subjects(project, releases=True)
     releases = [status for status in listed if status.kind == "release" and project.contains(status.place)]
-    examined = (task.result() for task in each(partial(_examine, backend, snapshot), releases, _AT_ONCE))
+    examined = (task.result() for task in each(partial(_examine, backend, signers_file), releases, _AT_ONCE))
     return [release for release in examined if release]

@@ -39,9 +39,9 @@ def check_signers(file: SignersFile) -> None:
             _check(len(key.name), LIMITS.label, f"the label of the key {key.id}", "characters")
 
 
-def _check_index(index: Index, snapshot: SignersFile) -> None:
-    _check_groups(snapshot, "the project's signers file", "replace it first: asfetch-admin signers --update")
-    if any(group.files for group in snapshot.also_required):
+def _check_index(index: Index, signers_file: SignersFile) -> None:
+    _check_groups(signers_file, "the project's signers file", "replace it first: asfetch-admin signers --update")
+    if any(group.files for group in signers_file.also_required):
         unit = "characters of file names, for a project with patterns"
         _check(sum(map(len, index.names)), LIMITS.matched_names, "the index", unit)
 

@@ -38,17 +38,17 @@ def _revoke(step: Step, project: Project, subject: Subject, history: History) ->
 
 
 def _stands(release: Subject, successor: SignersFile) -> bool:
-    """Whether a release keeps the snapshot that is being replaced."""
+    """Whether a release keeps the signers file that is being replaced."""
     # With no list of seals nothing vouches for what is unfinished, so the old keys must not finish it.
     finished = successor.sealed is not None or release.tally.complete
     return finished and is_sealed(successor, parse_index(release.envelope.file))
 
 
-def _reopen(step: Step, project: Project, release: Subject, snapshot: SignersFile) -> None:
+def _reopen(step: Step, project: Project, release: Subject, signers_file: SignersFile) -> None:
     if release.envelope.signatures:  # Users may hold its files already, so the index stays fixed.
         step.changes[project.reopened_path(release)] = f"{release.place}\n".encode()
     step.remove(project.view.files(release.signature_folder))
-    step.changes[layout.path(release.place, layout.SIGNERS)] = snapshot.raw
+    step.changes[layout.path(release.place, layout.SIGNERS)] = signers_file.raw
     step.note("reopened", release)
 
 
@@ -73,7 +73,7 @@ def _activate(step: Step, project: Project, subject: Subject) -> None:
 
     revoked = {Revocation.parse(entry.file).release for entry in history.revocations}
     for release in project.releases():
-        is_current = project.snapshot(release.place) == project.active and release.place not in revoked
+        is_current = project.release_signers(release.place) == project.active and release.place not in revoked
         if is_current and not _stands(release, new):
             _reopen(step, project, release, new)
 

@@ -32,9 +32,9 @@ _parse_history = lru_cache(maxsize=16)(parse_history)
 
 
 @lru_cache(maxsize=16)
-def _release_needs(snapshot: bytes, index: bytes) -> tuple[Need, ...]:
+def _release_needs(signers_file: bytes, index: bytes) -> tuple[Need, ...]:
     """One request asks several times, and a large index takes a while to match."""
-    signers = parse_signers(snapshot)
+    signers = parse_signers(signers_file)
     return release_needs(signers, parse_index(index).names if signers.also_required else ())
 
 
@@ -176,15 +176,15 @@ class Project:
         envelope = entries[-1] if entries else Envelope(active.raw, {})
         return Subject("signers", self.location, self.path(layout.SIGNERS), envelope, needs)
 
-    def snapshot(self, release: Location) -> SignersFile | None:
+    def release_signers(self, release: Location) -> SignersFile | None:
         return self._signers(layout.path(release, layout.SIGNERS))
 
     def release(self, release: Location) -> Subject | None:
         path = layout.path(release, layout.INDEX)
-        index, snapshot = self.view.read(path), self.snapshot(release)
-        if index is None or snapshot is None:
+        index, signers_file = self.view.read(path), self.release_signers(release)
+        if index is None or signers_file is None:
             return None
-        subject = self._collecting("release", release, path, index, _release_needs(snapshot.raw, index))
+        subject = self._collecting("release", release, path, index, _release_needs(signers_file.raw, index))
         falls = base_of(release) != release and base_of(release) in self.revoked and parse_index(index).addresses
         return replace(subject, revoked=True) if falls else subject
 
