@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -8,12 +9,17 @@ import pytest
 import trustme
 from hypothesis import settings
 
+from tests.support import forks
 from tests.support.commands import BIN, User, clean_environment
 from tests.support.mirrors import Key, Project
 from tests.support.servers import Proxy, Site
 
 settings.register_profile("quick", derandomize=True, database=None, deadline=None, max_examples=100)
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fresh", action="store_true", help="start a new interpreter for every command")
 
 
 def pytest_configure(config):
@@ -38,6 +44,14 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("ASFETCH_NO_SKIPS") and NO_CORPUS not in str(report.longrepr):
         report.outcome = "failed"
     return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _forked_commands(pytestconfig):
+    with ExitStack() as stack:
+        if sys.platform == "linux" and not pytestconfig.getoption("fresh"):
+            User.launchers = stack.enter_context(forks.launchers(BIN, clean_environment()))
+        yield
 
 
 @pytest.fixture

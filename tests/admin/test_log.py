@@ -97,7 +97,7 @@ def test_what_is_complete_can_only_be_revoked(team):
     head = team.head()
     for command in ("withdraw", "reject"):
         for url in (release, team.url):
-            team.run("alice", command, url).expect(2, "can only be revoked")
+            team.run("alice", command, url).expect(2, "can only be revoked" if url == release else "nothing is pending")
     assert (team.head(), team.download(release), team.lines("pending", name="alice")) == (head, 0, [])
 
 

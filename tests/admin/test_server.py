@@ -121,7 +121,7 @@ def test_authentication(server, crew):
 def test_a_nonce_stays_used_after_a_kill(crew, as_user):
     headers = auth(crew.keys["alice"])
     for expected in (200, 401):
-        with signing_server(as_user, crew.folder) as server:
+        with signing_server(as_user, crew.folder, fresh=True) as server:
             assert send(server, "/v1/pending_signatures", headers=headers).status == expected
             server.kill()
 

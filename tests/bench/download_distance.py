@@ -2,21 +2,19 @@
 
 import queue
 import socket
-import socketserver
 import threading
 import time
 from contextlib import suppress
 
+from tests.support.servers import Listener
 
-class Distance(socketserver.ThreadingTCPServer):
+
+class Distance(Listener):
     """A relay that makes everything take a round trip's time, the TCP and TLS handshakes included."""
-
-    daemon_threads = True
-    request_queue_size = 512
 
     def __init__(self, server, round_trip, rate=None):
         """`rate` is the most bytes a second on each connection."""
-        super().__init__(("127.0.0.1", 0), None)
+        super().__init__()
         self._behind, self._round_trip = server.server_address, round_trip
         self._rate = rate
         self.url, self.files = f"https://127.0.0.1:{self.server_address[1]}", server.files
@@ -47,14 +45,6 @@ class Distance(socketserver.ThreadingTCPServer):
                 time.sleep(max(0, due - time.monotonic()))
                 sink.sendall(data)
             sink.shutdown(socket.SHUT_WR)
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.shutdown()
-        self.server_close()
 
 
 class RoundTrips:

@@ -58,7 +58,7 @@ def test_several_urls_go_side_by_side_and_come_out_in_order(user, project, relea
         (2, "-o F -o F U V", "two URLs would be saved"),
         (2, f"--hash sha256:{'0' * 64} U V", "one file"),
         (2, "-s", "no URL"),
-        (7, "-o missing/F U", "--create-dirs"),
+        (7, "-o missing/F U", "make the folder first"),
     ],
 )
 def test_refusals(user, release, code, line, says):

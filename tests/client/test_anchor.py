@@ -18,7 +18,7 @@ def given(request, user):
 def test_a_whole_made_up_mirror_is_refused_and_not_remembered(user, project, keys):
     fake = project.signers_file(1, keys[3:4])
     rewrite_history(project, (fake, keys[3:4]))
-    release = project.release(keys[3:4], snapshot=fake)
+    release = project.release(keys[3:4], signers=fake)
     refused_unasked(5, release, "is not in the history")
     assert records(user) == []
     drop_history(project)
@@ -49,7 +49,7 @@ def test_the_remembered_anchor_outranks_the_origin(project, keys):
     fake = project.signers_file(1, keys[3:4])
     project.publish_at_origin(fake)
     drop_history(project)
-    refused_unasked(5, project.release(keys[3:4], "v2", snapshot=fake), "not a trusted signers file")
+    refused_unasked(5, project.release(keys[3:4], "v2", signers=fake), "not a trusted signers file")
 
 
 def test_with_no_anchor_the_mirror_cannot_vouch_for_itself(project, keys):
@@ -106,7 +106,7 @@ def test_a_made_up_file_before_the_real_one_gains_nothing(project, keys):
     mallory, real = keys[3:4], project.active
     fake = project.signers_file(1, mallory)
     rewrite_history(project, (fake, mallory), (real, [*keys[:3], *mallory]))
-    refused_unasked(5, project.release(mallory, snapshot=fake), "not a trusted signers file")
+    refused_unasked(5, project.release(mallory, signers=fake), "not a trusted signers file")
     release = project.release(keys[:2], "v2")
     delivered(release.file_url)
     project.revoke(release, mallory)
@@ -118,7 +118,7 @@ def test_a_history_cannot_start_in_the_middle(project, keys):
     first = project.active
     second = project.activate(project.update(2, keys[:2]), keys[:2])
     rewrite_history(project, (second, keys[:2]), (first, keys[:3]))
-    refused_unasked(5, project.release([keys[0], keys[2]], snapshot=first), "follows no file")
+    refused_unasked(5, project.release([keys[0], keys[2]], signers=first), "follows no file")
 
 
 def test_an_update_being_signed_anchors_the_last_file_and_already_seals(project, keys, given):
@@ -130,7 +130,7 @@ def test_an_update_being_signed_anchors_the_last_file_and_already_seals(project,
     del project.mirror.files[f"{project.folder}/asfaload.signers.json.pending"]
     delivered(old.file_url, **options)
     refused_unasked(5, project.release(keys[:2], "v2"), "has not sealed it", **options)
-    early = project.release(keys[3:4], "v3", snapshot=update)
+    early = project.release(keys[3:4], "v3", signers=update)
     refused_unasked(5, early, "not a trusted signers file", **options)
     project.activate(update, keys[:4])
     delivered(early.file_url, **options)
@@ -161,7 +161,7 @@ def test_with_no_history_a_given_successor_moves_the_anchor(user, project, keys)
     old = project.release(keys[:2])
     delivered(old.file_url)
     update = project.update(1, keys[3:4])
-    new = project.release(keys[3:4], "v2", snapshot=update)
+    new = project.release(keys[3:4], "v2", signers=update)
     refused_unasked(5, new, "not a trusted signers file")
     delivered(new.file_url, trust=anchor_file(user, update))
     delivered(new.file_url)

@@ -33,7 +33,7 @@ def test_a_first_draft_does_not_pass_for_an_update(project, keys, client, marked
         delivered(project.release(keys[:2]).file_url)
     options = {"trust": digest(real), "mirrors": project.mirror.url} if client == "pinned" else {}
     rewrite_history(project, (real, keys[:3]), (draft, keys[:2]))
-    forged = project.release(keys[2:3], "v2", snapshot=draft)
+    forged = project.release(keys[2:3], "v2", signers=draft)
     refused_unasked(5, forged, "passing off a draft" if marked else "does not confirm", **options)
     rewrite_history(project, (real, keys[:3]))
     project.activate(project.update(2, keys[:2]), keys[:2])
@@ -75,12 +75,12 @@ def test_a_draft_between_two_confirmed_files_signs_nothing_and_lifts_no_seal(pro
     project.publish_at_origin(update)
     rewrite_history(project, (real, keys[:3]), (draft, keys[:2]), (update, keys[:2]))
     for _ in ("when it is served", "when it is remembered"):
-        refused_unasked(5, project.release(keys[2:3], "v2", snapshot=draft), "does not confirm")
+        refused_unasked(5, project.release(keys[2:3], "v2", signers=draft), "does not confirm")
     refused_unasked(5, project.release(keys[1:3], "v3"), "has not sealed it")
     honest = ((real, keys[:3]), (update, keys[:2]))
     for steps in (honest, honest, (*honest, (draft, keys)), (*honest, (draft, keys))):
         rewrite_history(project, *steps)
-        refused_unasked(5, project.release(keys[2:3], "v2", snapshot=draft))
+        refused_unasked(5, project.release(keys[2:3], "v2", signers=draft))
         delivered(old.file_url)
 
 
@@ -140,7 +140,7 @@ def test_an_update_whose_keys_have_signed_is_not_taken_back(project, keys):
     delivered(project.release(keys[3:4]).file_url)
     project.publish_at_origin(old)
     rewrite_history(project, (old, keys[:3]))
-    refused_unasked(5, project.release(keys[:2], "v2", snapshot=old), "has not sealed it")
+    refused_unasked(5, project.release(keys[:2], "v2", signers=old), "has not sealed it")
 
 
 def test_the_second_mirror_is_tried_when_the_first_is_behind(project, keys, new_site):

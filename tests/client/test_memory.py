@@ -19,7 +19,7 @@ def test_a_stale_mirror_does_not_bring_back_removed_keys(project, keys, stale):
     new = project.release(keys[3:4], "v2")
     delivered(old.file_url)
     rewrite_history(project, (first, keys[:3])) if stale == "shorter" else drop_history(project)
-    refused_unasked(5, project.release(keys[:2], "v3", snapshot=first), "has not sealed it")
+    refused_unasked(5, project.release(keys[:2], "v3", signers=first), "has not sealed it")
     delivered(old.file_url)
     delivered(new.file_url)
 
@@ -29,7 +29,7 @@ def test_a_different_history_is_refused_until_the_user_forgets(user, project, ke
     project.activate(project.update(1, keys[3:4]), keys[:4], at_origin=False)
     delivered(project.release(keys[3:4]).file_url)
     rewrite_history(project, (first, keys[:3]), (fork, keys))
-    release = project.release(keys[4:5], "v2", snapshot=fork)
+    release = project.release(keys[4:5], "v2", signers=fork)
     refused_unasked(5, release, f"asfetch trust forget {project.url}")
     refused_unasked(5, release, "different history", trust=digest(fork))
     user.asfetch("trust", "forget", project.url).expect(0)
@@ -41,7 +41,7 @@ def test_a_chain_is_remembered_even_when_the_download_fails(project, keys):
     project.activate(project.update(1, keys[3:4]), keys[:4], at_origin=False)
     refused_unasked(4, project.release([]))
     rewrite_history(project, (first, keys[:3]))
-    refused_unasked(5, project.release(keys[:2], snapshot=first), "has not sealed it")
+    refused_unasked(5, project.release(keys[:2], signers=first), "has not sealed it")
 
 
 def test_a_made_up_start_does_not_lock_honest_mirrors_out(project, keys):
@@ -58,7 +58,7 @@ def test_a_file_remembered_before_the_anchor_cannot_return_after_it(project, key
     second = project.activate(project.update(2, keys[:2], previous=None, sealed=None), keys[:2])
     delivered(project.release(keys[:2]).file_url)
     rewrite_history(project, (second, keys[:2]), (first, keys[:3]))
-    refused_unasked(5, project.release([keys[0], keys[2]], "v2", snapshot=first), "different history")
+    refused_unasked(5, project.release([keys[0], keys[2]], "v2", signers=first), "different history")
 
 
 @pytest.mark.parametrize("then", ["dropped", "unsigned", "no history", "no mirror"])
@@ -101,7 +101,7 @@ def test_padding_on_a_revocation_is_not_stored(user, project, keys):
 def test_a_remembered_update_keeps_sealing_and_does_not_activate_by_itself(user, project, keys):
     old = project.release(keys[:2])
     update = project.update(1, keys[3:4], sealed=[old])
-    early = project.release(keys[3:4], "v3", snapshot=update)
+    early = project.release(keys[3:4], "v3", signers=update)
     delivered(old.file_url, trust=anchor_file(user, update))
     refused_unasked(5, project.release(keys[:2], "v2"), "has not sealed it")
     drop_history(project)

@@ -131,7 +131,7 @@ def test_the_mode_follows_the_umask(file, umask, flags):
 
 def test_an_output_that_cannot_be_written_is_refused_before_any_request(file):
     file.refused(7, "-o", ".", says="is a directory")
-    file.refused(7, "-o", "absent/file", says="--create-dirs")
+    file.refused(7, "-o", "absent/file", says="make the folder first")
     assert file.site.requests == []
 
 

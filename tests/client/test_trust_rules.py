@@ -178,12 +178,12 @@ def test_a_replayed_file_does_not_bring_back_a_removed_key(project, pick):
 
 
 def test_swapped_keys_are_not_believed(project, pick):
-    release = project.release(pick("de"), files=EVIL, snapshot=project.signers_file(2, pick("de")))
+    release = project.release(pick("de"), files=EVIL, signers=project.signers_file(2, pick("de")))
     refused_unasked(5, release, "not a trusted signers file")
 
 
 def test_the_snapshot_is_compared_by_its_bytes(project, keys):
-    refused_unasked(5, project.release(keys[:3], snapshot=project.active + b"\n"), "not a trusted signers file")
+    refused_unasked(5, project.release(keys[:3], signers=project.active + b"\n"), "not a trusted signers file")
 
 
 def test_the_snapshots_keys_sign_and_not_the_active_ones(project, pick):
@@ -218,8 +218,8 @@ def test_removed_keys_cannot_sign_anything_new(project, pick):
     project.activate(project.update(2, pick("de"), sealed=[old]), pick("abde"))
     project.activate(project.update(1, pick("d")), pick("de"))
     delivered(old.file_url)
-    refused_unasked(5, project.release(pick("ab"), "v2", snapshot=first), "has not sealed it")
-    refused_unasked(5, project.release(pick("ab"), "v1", files=EVIL, snapshot=first), "has not sealed it")
+    refused_unasked(5, project.release(pick("ab"), "v2", signers=first), "has not sealed it")
+    refused_unasked(5, project.release(pick("ab"), "v1", files=EVIL, signers=first), "has not sealed it")
 
 
 def test_an_empty_seal_seals_nothing(project, keys):

@@ -54,12 +54,12 @@ class Attacker:
         revocations = [self._envelope(one) for one in self._maintainers.revocations if random.random() < 0.2]
         history = History(tuple(self._envelope(file.raw) for file in files), tuple(revocations))
         release, index = self._index(address)
-        snapshot = random.choice([files[-1], files[-1], random.choice(files), random.choice(self._maintainers.files)])
+        signers = random.choice([files[-1], files[-1], random.choice(files), random.choice(self._maintainers.files)])
         served = {
             layout.path(PROJECT, layout.HISTORY): dump(history_json(history)) if random.random() < 0.9 else None,
             layout.pointer_path(PROJECT, address): write_pointer(address, release),
             layout.path(release, layout.INDEX): index,
-            layout.path(release, layout.SIGNERS): snapshot.raw,
+            layout.path(release, layout.SIGNERS): signers.raw,
         }
         for key, text in self._envelope(index).signatures.items():
             served[layout.path(release, layout.SIGNATURES, layout.signature_name(key))] = text

@@ -93,7 +93,7 @@ class Maintainers:
         fresh = [name for name in KEYS if name not in used][: len(leaving)]
         if len(fresh) == len(leaving):
             names = [name for name in names_in(project.active) if name not in leaving] + fresh
-            current = (one for one in project.releases() if project.snapshot(one.place) == project.active)
+            current = (one for one in project.releases() if project.release_signers(one.place) == project.active)
             sealed = sorted(one.digest for one in current if one.state == "complete")
             self.propose(signers_file(2, names, previous=project.active.digest, sealed=sealed))
 

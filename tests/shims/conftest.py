@@ -26,7 +26,7 @@ class Hub:
     def release(self, tag, files=None, addresses=None):
         """It becomes the latest. `addresses` gives the bytes of each further URL."""
         files, project = files or {"tool.tar.gz": CONTENT}, self.project
-        release = Release(project, f"releases/download/{tag}", files, snapshot=project.active or b"{}")
+        release = Release(project, f"releases/download/{tag}", files, signers=project.active or b"{}")
         if addresses:
             self.list(release, addresses)
         if self.signs:

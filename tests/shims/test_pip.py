@@ -88,7 +88,7 @@ def test_a_mapped_wheel_that_is_not_what_its_index_says_fails_verification(shop)
 
 @pip_only
 def test_what_is_installed_is_kept_although_pip_is_set_to_the_users_folder(shop):
-    shop.pip("install", "--dry-run", "--no-user", "iniconfig", env={"PIP_USER": "1"}).expect(0, "kept       iniconfig")
+    shop.pip("install", "--dry-run", "--no-user", "pip", env={"PIP_USER": "1"}).expect(0, "kept       pip")
 
 
 def test_a_mapped_wheel_is_installed_from_the_bytes_that_were_verified(shop):

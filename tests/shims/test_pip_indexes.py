@@ -5,8 +5,8 @@ from urllib.parse import quote
 
 import httpx
 import pytest
-from fetcher.shims.pip.pages import read_page
 
+from fetcher.client.pypi.pages import read_page
 from fetcher.errors import FormatError
 from fetcher.shims.pip.server import Server
 from tests.shims.test_pip_pinned import entry, lock

@@ -1,9 +1,9 @@
 """Command lines and requirements files, read as pip reads them."""
 
 import pytest
-from fetcher.shims.pip.requirements import parse_requirement
 
 from fetcher.cli.flags import parse
+from fetcher.client.pypi.requirements import parse_requirement
 from fetcher.errors import UsageError
 from fetcher.shims.pip.inputs import Inputs
 from fetcher.shims.pip.options import PIP_FLAGS, Options

@@ -76,7 +76,7 @@ class Scene:
     def running(self, served):
         """Gives the server, if there is one."""
         team, options = self.team, ("--allow-origin", self.team.origin.url)
-        with signing_server(self.user, team.folder, *options) if served else nullcontext() as server:
+        with signing_server(self.user, team.folder, *options, fresh=True) if served else nullcontext() as server:
             team.mirror = server.url if served else str(team.folder)
             try:
                 yield server

@@ -37,6 +37,9 @@ class Outcome:
 
 
 class User:
+    launchers = None
+    """Under pytest, the folder of `tests.support.forks`. Elsewhere every command starts afresh."""
+
     def __init__(self, root):
         self.home, self.cwd = root / "home", root / "cwd"
         self.home.mkdir(parents=True)
@@ -50,12 +53,21 @@ class User:
             "GIT_CONFIG_NOSYSTEM": "1",
         }
 
-    def start(self, *command, env=None, **options):
-        options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
-        return subprocess.Popen(list(map(str, command)), cwd=self.cwd, env={**self.env, **(env or {})}, **options)
+    def environment(self, env=None, fresh=False):
+        """Unless `fresh`, asfetch, asfetch-admin and pip are forked, in scripts as well."""
+        env = {**self.env, **(env or {})}
+        folders = env["PATH"].split(os.pathsep)
+        if self.launchers and not fresh and str(BIN) in folders:
+            folders.insert(folders.index(str(BIN)), str(self.launchers))
+        return {**env, "PATH": os.pathsep.join(folders)}
 
-    def run(self, *command, env=None, input=b"", **options):
-        options = {"cwd": self.cwd, "env": {**self.env, **(env or {})}, "timeout": 180, **options}
+    def start(self, *command, env=None, fresh=True, **options):
+        """Fresh unless told otherwise, so that the process is the command itself, to signal and to watch."""
+        options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+        return subprocess.Popen(list(map(str, command)), cwd=self.cwd, env=self.environment(env, fresh), **options)
+
+    def run(self, *command, env=None, input=b"", fresh=False, **options):
+        options = {"cwd": self.cwd, "env": self.environment(env, fresh), "timeout": 180, **options}
         return Outcome(subprocess.run(list(map(str, command)), input=input, capture_output=True, **options))
 
     def asfetch(self, *arguments, **options):

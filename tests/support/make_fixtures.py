@@ -45,7 +45,7 @@ def prefixed(project):
     """Backward trust: a made-up signers file stands before the anchor, and signs the release."""
     fake = project.signers_file(1, [MALLORY], mirrors=None)
     rewrite_history(project, (fake, [MALLORY]), (project.active, [*BOTH, MALLORY]))
-    release(project, [MALLORY], FAKE, snapshot=fake)
+    release(project, [MALLORY], FAKE, signers=fake)
     return 5
 
 

@@ -136,7 +136,7 @@ class Project:
 
 
 class Release:
-    def __init__(self, project, inner, files, snapshot=None, **index_fields):
+    def __init__(self, project, inner, files, signers=None, **index_fields):
         self.project, self.files = project, files
         self.url, self.path = f"{project.url}/{quote(inner)}", f"{project.path}/{inner}"
         self.folder = f"{project.folder}/{inner}"
@@ -148,7 +148,7 @@ class Release:
         fields = {"version": 1, "releaseUrl": self.url, "publishedFiles": listed, **index_fields}
         self.index = to_json(without_none(fields))
         self.put("asfaload.index.json", self.index)
-        self.put("asfaload.signers.json", snapshot or project.active)
+        self.put("asfaload.signers.json", signers or project.active)
         for name, data in files.items():
             self.host(name, data)
 

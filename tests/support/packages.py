@@ -174,7 +174,7 @@ class Shop:
         with self._monkeypatch.context() as patch:
             for name in list(os.environ):
                 patch.delenv(name)
-            for name, value in {**self.user.env, **(env or {})}.items():
+            for name, value in self.user.environment(env).items():
                 patch.setenv(name, value)
             outcome = command_here("pip", *self.flags, *arguments)
         said = self._capfd.readouterr()

@@ -4,12 +4,13 @@ import base64
 import hashlib
 import re
 import select
+import selectors
 import socket
 import socketserver
 import ssl
 import threading
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import unquote, urlsplit
 
 
@@ -120,15 +121,49 @@ def basic(login):
     return "Basic " + base64.b64encode(login.encode()).decode()
 
 
-class Server(ThreadingHTTPServer):
-    request_queue_size = 512
-    block_on_close = False
+class Listener(socketserver.ThreadingTCPServer):
+    """Inside a `with`, it calls `finish_request` on a thread for each connection to a free port of loopback."""
 
-    def __init__(self, authority=None, host=None):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.requests = []
+    allow_reuse_address = daemon_threads = True
+    request_queue_size = 512
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), None)
+        self.server_port = self.server_address[1]
         self.stopping = threading.Event()
         """A handler that stalls waits on this."""
+
+    def __enter__(self):
+        self._alarm, alarmed = socket.socketpair()
+        self._accepting = threading.Thread(target=self._accept, args=(alarmed,), daemon=True)
+        self._accepting.start()
+        return self
+
+    def _accept(self, alarmed):
+        """Unlike `serve_forever`, this does not poll, and ends at once."""
+        with alarmed, selectors.DefaultSelector() as selector:
+            for source in (self, alarmed):
+                selector.register(source, selectors.EVENT_READ)
+            while all(key.fileobj is self for key, _ in selector.select()):
+                self.handle_request()
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def stop(self):
+        """Afterwards its port refuses connections."""
+        if not self.stopping.is_set():
+            self.stopping.set()
+            with self._alarm:
+                self._alarm.shutdown(socket.SHUT_WR)
+            self._accepting.join()
+            self.server_close()
+
+
+class Server(Listener):
+    def __init__(self, authority=None, host=None):
+        super().__init__()
+        self.requests = []
         self.url = f"https://{host}" if host else f"http{'s' * bool(authority)}://127.0.0.1:{self.server_port}"
         self.tls = None
         if authority:
@@ -138,20 +173,6 @@ class Server(ThreadingHTTPServer):
     def finish_request(self, request, client_address):
         with suppress(OSError), self.tls.wrap_socket(request, server_side=True) if self.tls else request as sock:
             Handler(sock, client_address, self)
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.stop()
-
-    def stop(self):
-        """Afterwards its port refuses connections."""
-        if not self.stopping.is_set():
-            self.stopping.set()
-            self.shutdown()
-            self.server_close()
 
     @property
     def paths(self):
@@ -223,13 +244,11 @@ def _relay(one, other):
             peer[source].sendall(data)
 
 
-class Socks(socketserver.ThreadingTCPServer):
+class Socks(Listener):
     """A SOCKS 5 proxy (RFC 1928 and 1929) that leads to one site, whatever is `asked` for."""
 
-    daemon_threads = True
-
     def __init__(self, site, login=None):
-        super().__init__(("127.0.0.1", 0), None)
+        super().__init__()
         self.site, self.login, self.asked = site, login, []
         self.address = f"127.0.0.1:{self.server_address[1]}"
 
@@ -253,11 +272,3 @@ class Socks(socketserver.ThreadingTCPServer):
             with socket.create_connection(self.site.server_address) as upstream:
                 request.sendall(bytes([5, 0, 0, 1, 10, 10, 10, 10, 10, 10]))  # Its bytes may look like line ends.
                 _relay(request, upstream)
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.shutdown()
-        self.server_close()

@@ -34,17 +34,16 @@ def check_repository(folder):
 
 
 @contextmanager
-def signing_server(user, folder, *options):
-    """Gives the process, with `url` and the path of its `log`."""
+def signing_server(user, folder, *options, fresh=False):
+    """Gives the process, with `url` and the path of its `log`. To kill or measure it, have it `fresh`."""
     log = user.home / f"server-{time.time_ns()}.log"
     with log.open("wb") as file:
-        process = user.start(
-            "asfetch-admin", "serve", "--mirror", folder, "--port", 0, *options, stdout=file, stderr=file
-        )
+        command = ("asfetch-admin", "serve", "--mirror", folder, "--port", 0, *options)
+        process = user.start(*command, stdout=file, stderr=file, fresh=fresh)
     try:
         while not (found := re.search(r"serving .* at (http://\S+)\n", log.read_text())):
             assert process.poll() is None, log.read_text()
-            time.sleep(0.02)
+            time.sleep(0.005)
         process.url, process.log = found[1], log
         yield process
     finally:

@@ -44,7 +44,7 @@ class Facts:
         answer = {"signs": b"{}", "down": NetworkError("HTTP 500", fault="status", status=500)}.get(self.state)
         return [answer for _ in places]
 
-    def snapshot(self, release, mirrors):
+    def release_signers(self, release, mirrors):
         return None
 
 
