@@ -65,6 +65,10 @@ def _first(values: Iterable[T]) -> T | None:
     return next(filter(None, values), None)
 
 
+def _needs_root(rules: Rules) -> bool:
+    return rules.provenance or any(demand.level == "sigstore" for demand in rules.vouchers)
+
+
 class _Layers:
     """The flags, the tables that apply from the innermost out, and the top of the configuration."""
 
@@ -88,6 +92,9 @@ class _Layers:
         self.mirrors = _first(rules.mirrors for rules in self.all) or ()
         self.mirror_key = _first(rules.mirror_key for rules in self.all)
         self.endorsers = tuple(dict.fromkeys(group for rules in self.all for group in rules.endorsers))
+        # A flag cannot change whose certificates a configured demand accepts.
+        demanding = [rules for rules in self.all[1:] if rules.vouchers or rules.provenance]
+        self.trusted_root = _first(rules.hints.trusted_root for rules in (*demanding, *self.all))
 
     def _repository(self, rules: Rules) -> Location:
         # A flag cannot point the configuration's demand at another repository.
@@ -100,6 +107,11 @@ class _Layers:
 
     def vouchers(self, typed: _Layers) -> Iterator[Demand]:
         """What is asked of the address as `typed` is asked of its repository, wherever a lock file leads."""
+        if self.trusted_root != typed.trusted_root and any(map(_needs_root, typed.all)):
+            raise NotSignedError(
+                "the address leads to a project or release for which another trusted root is configured",
+                "if that root is meant, ask for the address that it leads to, or name the project with --project URL",
+            )
         for rules in self.all:
             yield from rules.vouchers
             if rules.provenance:
@@ -115,12 +127,10 @@ class _Layers:
         searching = [demand for demand in unique if demand.level not in ("signed", "hash")]
         if self.asked.hints.signatures and all(demand.level == "checksum" for demand in searching):
             raise UsageError("--signature goes with --signed-by, --certificate-identity or --provenance")
-        # A flag cannot change whose certificates a configured demand accepts.
-        demanding = [rules for rules in self.all[1:] if rules.vouchers or rules.provenance]
         hints = Hints(
             _first(rules.hints.checksums for rules in self.all) or (),
             _first(rules.hints.signatures for rules in self.all) or (),
-            _first(rules.hints.trusted_root for rules in (*demanding, *self.all)),
+            self.trusted_root,
             len(searching) > 1,
         )
         return Demands(project, tuple(sorted(unique, key=lambda d: get_args(Level).index(d.level))), hints)

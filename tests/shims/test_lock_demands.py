@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.mirrors import CONTENT, Key, digest, to_json
+from tests.support.mirrors import CONTENT, Key, Project, digest, to_json
 from tests.support.sigstore import Sigstore
 
 WEB, FORK = "https://github.com/acme/tool", "https://github.com/fork/tool"
@@ -41,6 +41,26 @@ def test_its_redirect_does_not_choose_the_repository(hub, attest, layer):
     assert hub.user.asfetch(there, "-o", "-", *flags).expect(0).stdout == CONTENT
     hub.user.refused(4, url, "-o", "-", *flags)
     assert hub.run(f"curl -fsSL {url}", *flags).expect(4).stdout == b""
+
+
+@pytest.mark.parametrize("by", ["project", "redirect"])
+def test_it_does_not_choose_the_trusted_root(hub, attest, by):
+    url, there, root = f"{WEB}/{FILE}", f"{FORK}/{FILE}", hub.user.home / "own-root.json"
+    hub.release("v1")
+    fork = Project(hub.web, hub.project.mirror, "fork/tool", (hub.raw, "fork/tool/HEAD/asfaload.signers.json"))
+    fork.activate(fork.signers_file(1, [hub.key]), [hub.key])
+    hub.web.files[f"fork/tool/{FILE}"] = CONTENT
+    root.write_bytes(Sigstore().trusted_root)
+    # Only the fork's authority says that acme/tool has built the file.
+    forks_root = attest(WEB).splitlines()[1]
+    hub.user.configure(f'trusted_root = "{root}"\n[projects."{FORK}"]\n{forks_root}\n')
+    exact = f'sha256 = "{digest(CONTENT)[7:]}"\nsize = {len(CONTENT)}\n'
+    entry = {
+        "project": f'{exact}level = "signed"\nproject = "{FORK}"\nrelease = "{FORK}/releases/download/v1"\n',
+        "redirect": f'redirect = "{there}"\n[addresses."{there}"]\n{exact}level = "provenance"\n',
+    }[by]
+    (hub.user.cwd / "lock").write_text(f'version = 1\n[addresses."{url}"]\n{entry}')
+    hub.user.refused(4, url, "-o", "-", "--provenance", "--lock", "lock", says="another trusted root")
 
 
 def test_a_run_that_was_recorded_under_provenance_replays(hub, attest):
