@@ -45,6 +45,13 @@ def test_a_build_with_a_named_list_is_joined(crew):
     assert [crew.download(release, name) for name in ("tool.tar.gz", "tool_checksums.txt")] == [0, 0]
 
 
+def test_a_list_of_an_unusual_name_counts_once_the_cosigner_names_it(crew):
+    release = propose_with_list(crew, "checksums-linux.txt")
+    command = ("publish", release, *dist(crew.home), *ROLLING)
+    crew.run("bob", *command).expect(5, "checksums-linux.txt: not there")
+    crew.run("bob", *command, "--checksums", "checksums-linux.txt").expect(0, "complete")
+
+
 def test_a_list_that_differs_on_the_host_is_refused(crew):
     release = propose_with_list(crew, "tool_checksums.txt")
     # It still says only what the index does, in other bytes.

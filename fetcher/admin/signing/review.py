@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -181,8 +181,9 @@ def compare_index(
     origins: Origins,
     folder: Path | None,
     copy_of: Callable[[str], bytes | None],
+    named: Collection[str] = (),
 ) -> Comparison:
-    """`copy_of` reads the mirror's copy of one of the release's checksums files."""
+    """`copy_of` reads the mirror's copy of one of the release's checksums files. The signer has `named` some."""
     # Without its address in it, the signature would hold for any release of any project that lists the key.
     if index.release != release:
         raise VerificationError(f"the index on the mirror is for {index.release or 'no named release'}", _REFUSED)
@@ -197,7 +198,8 @@ def compare_index(
     witness, found, names = _witnessed(here, index, project, home, origins, folder)
     # A signer's own build seldom has the checksums file, and the origin's is rewritten for a late file.
     witnessed = {entry[:3] for entry in found}
-    lists = [e for e in here if is_list(e.name) and e[:3] not in witnessed and not (folder and e.name in names)]
+    lists = [e for e in here if is_list(e.name) or e.name in named]
+    lists = [e for e in lists if e[:3] not in witnessed and not (folder and e.name in names)]
     copies = {entry.name: copy for entry in lists if (copy := copy_of(entry.name))}
     if folder and (lacking := [e.name for e in lists if e.name not in copies]):  # as for a rolling build
         with suppress(AsfetchError):

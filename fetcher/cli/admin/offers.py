@@ -70,7 +70,8 @@ def _compare(workspace: Workspace, project: Location, release: Location, index: 
     def copy_of(name: str) -> bytes | None:
         return workspace.backend.read(layout.path(release, name))
 
-    return review.compare_index(index, project, release, workspace.origins, workspace.arguments.files, copy_of)
+    named = getattr(workspace.arguments, "checksums", ())  # `sign` has no such flag.
+    return review.compare_index(index, project, release, workspace.origins, workspace.arguments.files, copy_of, named)
 
 
 def review_index(workspace: Workspace, project: Location, release: Location, index: Index) -> Iterator[str]:
