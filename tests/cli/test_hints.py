@@ -56,7 +56,7 @@ def test_every_flag_and_command_that_is_named_exists():
     assert sum("asfetch-admin " in text for text in texts) > 20
     for text in texts:
         assert set(FLAG.findall(text)) <= flags, text
-        for name, rest in re.findall(r"(?<!only )(?<!give )asfetch-admin ([a-z][a-z-]*)(?=([^,;`]*))", text):
+        for name, rest in re.findall(r"(?<!only )(?<!give )asfetch-admin ([a-z][a-z-]*)(?=([^,;`\n]*))", text):
             assert name in admin, text
             assert set(FLAG.findall(rest)) <= admin[name], text
         for name in re.findall(r"(?:usage: |run: |allows: |see |`)asfetch ([a-z]+)", text):

@@ -150,7 +150,7 @@ def test_a_build_gets_a_mapped_package_verified_too(shop):
 
 def test_a_signed_source_archive_builds_with_what_is_installed(shop):
     needy = sdist("needy", shop.marker, build_requires=["builder>=1"])
-    url = shop.sign(sdist("tool", shop.marker, subdirectory="inner", build_requires=["pytest"]), needy)
+    url = shop.sign(sdist("tool", shop.marker, subdirectory="inner", build_requires=["pip"]), needy)
     shop.index.add(sdist("builder", shop.marker))
     shop.refuses(4, [shop.releases["1.0"].url_of(needy.name)], "builder>=1", "needed to build")
     shop.install(f"{url}#egg=tool&subdirectory=inner").expect(0, "signed     tool")
