@@ -285,7 +285,7 @@ def test_every_block_has_a_test():
     """A block of a new page or kind needs a test before it is added here."""
     run = {
         "console": "README downloading signatures containers scripts publishing team keys addresses server auditing",
-        "sh": "README scripts addresses admin",
+        "sh": "README scripts addresses admin server",
         "yaml": "containers team server",
         "dockerfile": "containers",
         "nginx": "server",

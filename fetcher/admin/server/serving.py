@@ -5,7 +5,7 @@ from __future__ import annotations
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 import uvicorn
@@ -64,6 +64,18 @@ def _chores(backend: FolderBackend, renewer: Renewer | None, log: Log) -> Iterat
         worker.join()
 
 
+class _Server(uvicorn.Server):
+    """Says that it serves only once a signal would stop it in good order."""
+
+    def __init__(self, config: uvicorn.Config, announce: Callable[[], None]) -> None:
+        super().__init__(config)
+        self._announce = announce
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._announce()
+
+
 def serve(backend: FolderBackend, host: str, port: int, rate: float, renewer: Renewer | None, log: Log) -> None:
     backend.store.repair(thorough=True)
     if renewer:
@@ -74,5 +86,5 @@ def serve(backend: FolderBackend, host: str, port: int, rate: float, renewer: Re
     config = uvicorn.Config(app, log_level="warning", lifespan="off", server_header=False, timeout_graceful_shutdown=10)
     with closing(pages), listen(host, port) as listener, _chores(backend, renewer, log):
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        log(f"serving {backend.address} at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
-        uvicorn.Server(config).run([listener])
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        _Server(config, lambda: log(f"serving {backend.address} at {url}")).run([listener])
