@@ -26,6 +26,7 @@ def pytest_configure(config):
     # A runner that ignores Ctrl-C would hand that down to the commands that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line("markers", "needs(*programs): skip unless these programs are installed")
+    config.addinivalue_line("markers", "long: a search, a soak, a worst case or a password hash; not in `make test`")
 
 
 def pytest_runtest_setup(item):

@@ -189,6 +189,7 @@ def act(team, chance, releases):
     team.run(name, action, url, *options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_an_audit_since_any_good_commit_agrees_with_the_full_one(crew, seed):
     chance, releases = random.Random(seed), [crew.found(2, THREE).release()]

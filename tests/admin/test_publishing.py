@@ -182,6 +182,7 @@ def test_stock_minisign_and_ours_read_each_others_keys_and_signatures(team):
     assert team.download(release) == 0
 
 
+@pytest.mark.long
 @pytest.mark.needs("minisign")
 def test_keygen_encrypts_as_minisign_does_and_never_overwrites(user):
     user.admin("keygen", "key", env={"ASFETCH_PASSWORD": "pässword"}).expect(0)
@@ -198,6 +199,7 @@ def test_keygen_encrypts_as_minisign_does_and_never_overwrites(user):
     user.admin("pending", "--mirror", "m", "--key", "key", start_new_session=True).expect(2, "ASFETCH_PASSWORD")
 
 
+@pytest.mark.long
 @pytest.mark.needs("minisign")
 def test_a_key_that_minisign_encrypted_signs(crew, monkeypatch):
     command = ["minisign", "-G", "-s", crew.home / "locked", "-p", crew.pub("locked")]

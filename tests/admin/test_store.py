@@ -198,6 +198,7 @@ with store.locked() as head:
     check_repository(store.folder)
 
 
+@pytest.mark.long
 def test_the_lock_of_a_live_git_is_never_taken_from_it(store):
     theirs = git(store.folder, "commit-tree", "-m", "by hand", "-p", "HEAD", "HEAD^{tree}")
     command = ["git", "-C", store.folder, "update-ref", "--stdin"]

@@ -133,6 +133,7 @@ HOSTILE = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", HOSTILE)
 def test_hostile_json_within_the_sizes(refuse, case):
     place, make, says = HOSTILE[case]
@@ -177,6 +178,7 @@ def test_a_checksums_file_of_too_many_lines(user, new_site):
     user.refused(5, f"{site.url}/v1/f", "--allow-unsigned", says="lines", preexec_fn=cap)
 
 
+@pytest.mark.long
 def test_checksums_lines_made_to_backtrack(user, new_site):
     runs = (b"a_", b" ", b"a.", b".a1", b"(", b"[", b"`", b"*", b"a ", b"ab ", b"0", b"|", b"sha1", b"a - ", b"1,")
     lines = [b"x" + (run * 960)[:960] + end for run in runs for end in (b"!\n", b"! " + b"0" * 32 + b" !\n")]

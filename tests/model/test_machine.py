@@ -6,6 +6,7 @@ from fetcher.trust import chain, examination
 from tests.model.machine import search
 
 
+@pytest.mark.long
 def test_nothing_breaks():
     search(examples=20, steps=25)
 

@@ -8,7 +8,7 @@ from tests.stress.crashes import stress
 from tests.support.mirrors import Key, signature_name
 from tests.support.team import Team, admin_here, check_repository, git, signing_server
 
-pytestmark = pytest.mark.needs("git")
+pytestmark = [pytest.mark.long, pytest.mark.needs("git")]
 
 # Each thread opens the mirror for itself, as a command does. All wait until every process is ready.
 _SIGNERS = """
