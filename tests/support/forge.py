@@ -129,6 +129,7 @@ def install_hook(repository, name, script):
 def git_environment(name, ca_file):
     identity = {"user.name": name, "user.email": f"{name}@example.invalid"}
     variables = {"GIT_SSL_CAINFO": ca_file, "GIT_TERMINAL_PROMPT": "0", "GIT_CONFIG_COUNT": "2"}
+    variables["GIT_SSL_CAPATH"] = os.devnull  # Or each call would parse all of the system's authorities.
     for number, (key, value) in enumerate(identity.items()):
         variables.update({f"GIT_CONFIG_KEY_{number}": key, f"GIT_CONFIG_VALUE_{number}": value})
     return variables

@@ -1,5 +1,6 @@
 """The commands in this process, which saves their start-up. Needs the `as_user` fixture."""
 
+import gc
 import io
 import signal
 import sys
@@ -21,6 +22,7 @@ def run_here(main, *arguments, answer=""):
     finally:
         sys.argv, sys.stdin = saved[:2]
         signal.signal(signal.SIGTERM, saved[2])
+        gc.unfreeze()  # A command expects its process to end.
     return Outcome(SimpleNamespace(returncode=code, stdout=out.buffer.getvalue(), stderr=err.buffer.getvalue()))
 
 

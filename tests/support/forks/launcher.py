@@ -11,6 +11,8 @@ import os
 import sys
 
 _READ_AT_START = ("PYTHON", "LANG", "LC_", "TZ", "LD_", "OPENSSL_", "TQDM_")
+UNBUFFERED = "PYTHONUNBUFFERED"
+"""Read at the start too, but a fork makes its own streams."""
 
 
 def circumstances():
@@ -21,7 +23,11 @@ def circumstances():
             [line for line in status if line.startswith((b"Uid", b"Gid", b"Groups", b"Cap", b"SigBlk", b"SigIgn"))],
             [os.readlink(f"/proc/self/ns/{kind}") for kind in ("mnt", "net", "pid", "user")],
             os.getpgrp(),
-            {name: value for name, value in os.environ.items() if name.startswith(_READ_AT_START)},
+            {
+                name: value
+                for name, value in os.environ.items()
+                if name.startswith(_READ_AT_START) and name != UNBUFFERED
+            },
         )
 
 

@@ -5,6 +5,7 @@ Its arguments are a listening socket's descriptor and the command's name. It end
 
 import atexit
 import gc
+import io
 import marshal
 import os
 import pkgutil
@@ -17,7 +18,7 @@ import threading
 from contextlib import suppress
 from importlib import import_module
 
-from launcher import circumstances
+from launcher import UNBUFFERED, circumstances
 
 _PIP_LIBRARIES = """
     pkg_resources requests cachecontrol.caches distlib.scripts distro packaging.requirements packaging.tags
@@ -60,15 +61,15 @@ def _take_over(descriptors, arguments, environment, umask):
     for number, descriptor in enumerate(streams):
         os.dup2(descriptor, number)
     os.closerange(3, os.sysconf("SC_OPEN_MAX"))
-    for number, name in enumerate(("stdin", "stdout", "stderr")):
-        old = getattr(sys, name)
-        buffering = 1 if name == "stderr" else -1
-        new = open(number, old.mode, buffering, old.encoding, old.errors, "\n", closefd=False)  # noqa: SIM115
-        setattr(sys, name, new)
-        setattr(sys, f"__{name}__", new)
     os.umask(umask)
     os.environb.clear()
     os.environb.update(environment)
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        old, is_direct = getattr(sys, name), name != "stdin" and bool(os.environ.get(UNBUFFERED))
+        file = open(number, old.mode + "b", 0 if is_direct else -1, closefd=False)  # noqa: SIM115
+        new = io.TextIOWrapper(file, old.encoding, old.errors, "\n", name == "stderr", write_through=is_direct)
+        setattr(sys, name, new)
+        setattr(sys, f"__{name}__", new)
     tempfile.tempdir = None
     sys.argv, sys.path[0] = arguments, os.path.dirname(arguments[0])
 
