@@ -1,16 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+PYTEST := $(BIN)/python -m pytest -q -n auto --dist worksteal
 # `asfetch run` needs a POSIX shell, signals and Unix sockets.
 POSIX_ONLY := fetcher/shims/run/(process|relay|server)\.py
 
-.PHONY: demo test lint stress bench clean
+.PHONY: demo test test-long lint stress bench clean
 
 demo: $(VENV)/installed
 	$(BIN)/asfetch demo
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -q -n auto
+	$(PYTEST) -m 'not long'
+
+test-long: $(VENV)/installed-test
+	$(PYTEST) -m long
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -20,7 +24,7 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 --follow-imports silent --exclude '$(POSIX_ONLY)'
 	$(BIN)/lint-imports
 
-stress: $(VENV)/installed-test
+stress: test-long
 	$(BIN)/python -m tests.stress.faults
 	$(BIN)/python -m tests.stress.crashes
 	$(BIN)/python -m tests.stress.pip

@@ -26,7 +26,13 @@ def pytest_configure(config):
     # A runner that ignores Ctrl-C would hand that down to the commands that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line("markers", "needs(*programs): skip unless these programs are installed")
-    config.addinivalue_line("markers", "long: a search, a soak, a worst case or a password hash; not in `make test`")
+    config.addinivalue_line("markers", "long: takes seconds, so `make test-long` runs it and `make test` does not")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since each waits for servers and commands part of the time."""
+    return (os.cpu_count() or 1) + 1
 
 
 def pytest_runtest_setup(item):

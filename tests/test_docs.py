@@ -150,6 +150,7 @@ def world(as_user, internet, tmp_path, monkeypatch):
     return World(as_user, internet, tmp_path, monkeypatch)
 
 
+@pytest.mark.long
 def test_the_demo(user):
     user.asfetch("demo").expect(0, "publish v1.0", "signed by alice", "checksum mismatch", "different history")
     assert (user.files(), list(user.home.iterdir())) == ({}, [])
@@ -167,6 +168,7 @@ def test_a_first_download(world, user):
     assert user.files() == {"tool.tar.gz": FILES["tool.tar.gz"]}
 
 
+@pytest.mark.long
 def test_containers_and_the_reference(world, user):
     world.sign("v1.0")
     world.follow(examples("docs/containers.md"), "user")
@@ -185,17 +187,20 @@ def test_containers_and_the_reference(world, user):
 ALONE, TEAM = ("A lost key",), ("Change keys", "Revoke a release")
 
 
+@pytest.mark.long
 def test_signing_alone_and_losing_the_key(world, user):
     world.follow(examples("docs/publishing.md") + examples("docs/keys.md", ALONE), "alice")
     user.asfetch(f"{RELEASE}/tool.tar.gz").expect(0, "signed by alice")
     user.asfetch(f"{PROJECT}/releases/download/v1.1/tool.tar.gz", "-o", "next").expect(0, "signed by new")
 
 
+@pytest.mark.long
 def test_a_team(world):
     assert examples("docs/keys.md") == examples("docs/keys.md", TEAM + ALONE)
     world.follow(examples("docs/team.md") + examples("docs/keys.md", TEAM), "alice")
 
 
+@pytest.mark.long
 def test_the_release_workflow(world, user):
     forge, alice, robot = world.forge, world["alice"], world["robot"]
     world.sign(flags=[robot.pub])
@@ -213,6 +218,7 @@ def test_the_release_workflow(world, user):
     user.asfetch(f"{RELEASE}/tool.tar.gz").expect(0)
 
 
+@pytest.mark.long
 def test_listed_addresses(world, user, internet):
     world.forge.web.files["acme/tool/archive/refs/tags/v1.0.tar.gz"] = b"source"
     internet("get.acme.example").files["install.sh"] = FILES["install.sh"]
@@ -232,6 +238,7 @@ def test_one_folder_for_all_versions(world, user, internet):
     user.asfetch(f"{project}/tool.tar.gz").expect(0, "signed by bob")
 
 
+@pytest.mark.long
 @pytest.mark.needs("minisign")
 def test_the_smaller_commands_and_auditing(world, internet):
     alice = world["alice"]
@@ -246,6 +253,7 @@ def test_the_smaller_commands_and_auditing(world, internet):
     world.follow(examples("docs/auditing.md"), "alice")
 
 
+@pytest.mark.long
 @pytest.mark.needs("nginx")
 def test_the_server_behind_nginx(world, user, authority, ca_file, tmp_path, monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", ca_file)

@@ -53,6 +53,7 @@ def pointer(team, url):
     return team.file(team.url, f"asfaload/addresses/{name[:2]}/{name[2:]}.json")
 
 
+@pytest.mark.long
 def test_an_address_counts_once_its_release_is_complete(team):
     team.found(2, ["alice", "bob"])
     release, archive = team.upload(), put(team, "archive/v1.tar.gz", LATE)

@@ -99,6 +99,7 @@ def test_revocations_have_a_limit(crew, monkeypatch):
     crew.run("alice", "revoke", second, "--reason", "bad").expect(5, "limit of 1 revocations")
 
 
+@pytest.mark.long
 def test_padded_signatures_cannot_swell_a_rejection_past_what_can_be_read(crew, server, tmp_path):
     keys = [Key(f"k{n}") for n in range(24)]
     data = crew.publish_signers(to_json(group(24, keys)))
@@ -221,6 +222,7 @@ def test_an_operator_drops_a_squatter_in_a_step_that_the_audit_accepts(crew, tmp
     admin_here("audit", crew.folder).expect(5, "was removed")
 
 
+@pytest.mark.long
 def test_checksums_files_over_the_limit_are_indexed_and_not_copied(crew):
     release = crew.found(1, ["alice"]).upload()
     crew.origin.files["acme/tool/releases/download/v1/SHA256SUMS"] += (b" " * 1000 + b"\n") * (

@@ -112,6 +112,7 @@ def test_each_illegal_commit_is_named_with_its_rule(lived, tmp_path):
     check_repository(tmp_path / "replica")
 
 
+@pytest.mark.long
 def test_a_legal_step_made_with_stock_git_passes_and_counts(lived):
     add_signature(lived, lived.waiting, "carol")
     lived.commit_by_hand()
@@ -140,6 +141,7 @@ def test_a_tree_that_hides_a_second_entry_is_refused(lived):
     admin_here("audit", lived.folder).expect(5, "canonical")
 
 
+@pytest.mark.long
 def test_anchors_come_from_the_origins_or_from_trust(lived, tmp_path):
     other = lived.other("acme/other").found(1, ["erin"])
     (tmp_path / "anchor").write_bytes(lived.file(lived.url, SIGNERS).read_bytes())
@@ -155,6 +157,7 @@ def test_anchors_come_from_the_origins_or_from_trust(lived, tmp_path):
     admin_here("audit", lived.folder, "--since", "nonsense").expect(2, "names no commit")
 
 
+@pytest.mark.long
 def test_a_replica_follows_its_source_and_refuses_a_rewrite(lived, tmp_path):
     replica, bare = tmp_path / "replica", tmp_path / "bare.git"
     git(tmp_path, "clone", "-q", "--bare", lived.folder, bare)

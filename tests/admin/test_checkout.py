@@ -47,6 +47,7 @@ def test_two_commands_sign_a_release_that_downloads_with_no_flags(forge, raw, al
     assert alice.git("status", "--porcelain") == ""
 
 
+@pytest.mark.long
 def test_three_signers_at_once_all_count(forge, alice, clone, keys, user, tmp_path):
     alice.here("init", *texts(keys, "bob", "carol"), "--threshold", 3, "--key", alice.key, "--yes").expect(0, "1 of 3")
     alice.push_signers()
@@ -71,6 +72,7 @@ def test_three_signers_at_once_all_count(forge, alice, clone, keys, user, tmp_pa
     assert downloads(user, release)
 
 
+@pytest.mark.long
 def test_publish_leads_cosigners_through_the_first_file(forge, alice, clone, keys, user):
     alice.here("init", *texts(keys, "bob", "carol"), "--key", alice.key, "--yes").expect(0, "signers: 2 of 3")
     release, bob = forge.upload(), clone("bob")
@@ -88,6 +90,7 @@ def test_publish_leads_cosigners_through_the_first_file(forge, alice, clone, key
     assert downloads(user, release)
 
 
+@pytest.mark.long
 def test_publish_never_signs_a_key_change(forge, solo, keys):
     solo.here("signers", "--update", solo.pub, *texts(keys, "bob"), "-o", NAME).expect(0)
     solo.push_signers()
@@ -98,6 +101,7 @@ def test_publish_never_signs_a_key_change(forge, solo, keys):
     assert json.loads(solo.here("status", ".", "--json").out.splitlines()[0])["signed_by"] == []
 
 
+@pytest.mark.long
 def test_init_again_changes_nothing_and_says_what_is_left(forge, alice, keys):
     first = ("init", "--yes", "--no-password", "--recovery-key", alice.home / "recovery.key")
     assert "one lost key" not in alice.here(*first).expect(0, "masters: 1 of 1", "active").err
@@ -134,6 +138,7 @@ def test_init_goes_on_after_a_refused_push(forge, alice):
     assert (alice.cwd / NAME).read_bytes() == written
 
 
+@pytest.mark.long
 def test_init_asks_on_a_terminal(forge, alice, keys):
     alice.admin("init").expect(2, "no terminal", "--yes")
     typed = ["no-such-file", *texts(keys, "bob"), "Bob B", "", "3", "", str(alice.home / "recovery.key")]
@@ -150,6 +155,7 @@ def test_a_second_clone_finds_the_key_that_init_made(forge, alice, clone):
     alice.here("publish", "v1", "--yes", folder=clone("alice", "second").cwd).expect(0, "complete")
 
 
+@pytest.mark.long
 def test_a_stranger_or_a_fork_sets_nothing_up(forge, solo, clone):
     dave, before = clone("dave"), forge.commits()
     forge.upload()
@@ -248,6 +254,7 @@ def test_init_with_a_signing_server_registers_once_the_file_is_pushed(forge, ali
     assert forge.commits() == []
 
 
+@pytest.mark.long
 def test_every_command_takes_a_tag(forge, solo, keys, user):
     release, auditor = forge.upload(), keys[4].save(solo.home)
     solo.here("publish", "v2", "--yes").expect(3, "upload", "first")
@@ -268,6 +275,7 @@ def test_every_command_takes_a_tag(forge, solo, keys, user):
     user.refused(6, f"{release}/tool.tar.gz")
 
 
+@pytest.mark.long
 def test_publish_signs_a_late_file_and_each_build_of_a_rolling_tag(forge, solo, user):
     for files in ({"notes.txt": b"notes"}, {"notes.txt": b"notes", "tool.tar.gz": CONTENT}):
         release = forge.upload("v1", files)

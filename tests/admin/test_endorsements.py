@@ -65,6 +65,7 @@ def test_only_a_signed_unchanged_release_is_endorsed_and_only_by_outsiders(team)
     assert not team.file(release, "pki.json").exists()
 
 
+@pytest.mark.long
 def test_strangers_cannot_flood_a_release(crew, server):
     release = crew.found(1, ["alice"]).release(signers=["alice"])
     strangers = [Key(f"stranger{n}").save(crew.home).name for n in range(6)]

@@ -28,6 +28,7 @@ def run_hint(one, outcome, start):
     return one.run("sh", "-c", re.search(f"{start} .*", outcome.out + outcome.err)[0]).expect(0)
 
 
+@pytest.mark.long
 def test_init_again_changes_only_what_is_given(alice, keys):
     alice.here("init", keys[1].text, "--key", alice.key, "--yes").expect(0)
     for flags, field in (
@@ -104,6 +105,7 @@ def test_beginning_again_after_the_only_key_is_lost(forge, alice):
     alice.here("init", "--yes", "--no-password").expect(0, "is gone", "active")
 
 
+@pytest.mark.long
 def test_a_recovery_counts_the_masters(alice, keys):
     recovery, bob = alice.home / "r.key", keys[1].save(alice.home)
     alice.here("init", "--yes", "--no-password", "--recovery-key", recovery).expect(0)

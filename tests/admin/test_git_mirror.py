@@ -35,6 +35,7 @@ def follow_hint(outcome, start):
     subprocess.run(re.search(f": ({start} .*)", outcome.err)[1], shell=True, check=True, capture_output=True)
 
 
+@pytest.mark.long
 def test_the_branch_holds_what_a_folder_would(crew, remote, user, tmp_path):
     release = crew.found(2, THREE).release('tag "é" \'/v1', ["alice", "bob"])
     crew.run("erin", "renew").expect(0, "1 project(s)")
@@ -108,6 +109,7 @@ def test_the_loser_of_a_race_decides_again(crew, remote, tmp_path):
     admin_here("audit", crew.mirror).expect(0, "4 commit(s) audited")
 
 
+@pytest.mark.long
 def test_commands_that_share_a_clone_all_count(crew, remote, user):
     release = crew.found(3, THREE).release()
     running = [user.start(*command_line(crew, name, "sign", release, "--yes")) for name in THREE]

@@ -46,6 +46,7 @@ def test_the_same_bytes_keep_their_signatures_and_others_replace_them(team):
     assert "signed   alice" not in team.propose_update("bob", 2, FOUR).out
 
 
+@pytest.mark.long
 def test_an_unsealed_release_gets_the_new_snapshot_and_waits_again(team):
     sealed = team.found(2, THREE).release("v1", THREE[:2])
     unfinished = team.release("v2", ["alice"])
@@ -99,6 +100,7 @@ def test_sign_warns_of_a_seal_for_no_known_release(crew):
     crew.sign(crew.url, "alice").expect(0, "no release on this mirror")
 
 
+@pytest.mark.long
 def test_a_revocation_collects_signatures_and_then_enters_the_history(team):
     release = team.found(2, THREE).release("v1", THREE[:2])
     other = team.release("v2", THREE[:2])
@@ -125,6 +127,7 @@ def test_only_the_revokers_revoke(team):
     assert (team.download(release), team.lines("pending", name="alice")) == (6, [])
 
 
+@pytest.mark.long
 def test_a_pending_revocation_goes_on_before_the_new_revokers(team):
     kept, lapsed = team.found(2, THREE).release("v1", THREE[:2]), team.release("v2", THREE[:2])
     team.run("bob", "revoke", kept, "--reason", "bob stays").expect(0)

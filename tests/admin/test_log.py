@@ -50,6 +50,7 @@ def test_entries_are_collated_in_the_order_of_the_earliest(main):
     assert [url for url, *_ in entries(main, other.url)] == [theirs]
 
 
+@pytest.mark.long
 def test_a_pending_subject_is_no_error_and_blocks_nothing(main):
     waiting = main.release("v1", ["alice"], FILES)
     other = main.other("acme/other").found(1, ["carol"])
@@ -117,6 +118,7 @@ def test_rejecting_a_proposal_takes_the_admins_threshold_and_bars_its_bytes(team
     ]
 
 
+@pytest.mark.long
 def test_a_first_file_and_a_revocation_can_be_taken_back(team):
     team.write_signers(1, THREE)
     team.run("alice", "register", team.signers_url).expect(0)

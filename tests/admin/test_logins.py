@@ -22,6 +22,7 @@ def test_a_secret_keys_text_is_never_repeated(alice, flag):
     assert text.split()[-1][20:60] not in said.out + said.err
 
 
+@pytest.mark.long
 def test_a_pipe_is_not_remembered_as_the_key(forge, solo):
     forge.upload()
     solo.run("bash", "-c", "asfetch-admin publish v1 --yes --key <(cat ~/alice)").expect(0, "complete")

@@ -59,6 +59,7 @@ def test_a_project_is_founded_and_changed_by_the_commands_on_its_page(server, cr
     assert "dave awaited" in standing(page, crew)
 
 
+@pytest.mark.long
 def test_a_release_is_signed_fetched_and_revoked_by_the_commands_on_its_page(server, crew, as_user):
     release = crew.found(2, THREE).release(signers=["alice"])
     project, path = path_of(crew.url), path_of(release)
@@ -187,6 +188,7 @@ def test_the_host_header_reaches_a_command_only_as_an_address(server, hosts, exp
         assert words == ["asfetch-admin", "pending", "--mirror", expected.format(host), "--key", "YOUR_KEY"]
 
 
+@pytest.mark.long
 @pytest.mark.needs("chromium")
 def test_chromium_shows_the_pages_as_text_with_their_style(server, hostile, tmp_path):
     flags = [

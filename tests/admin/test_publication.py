@@ -80,6 +80,7 @@ def test_a_stale_build_is_refused_before_it_is_proposed(crew):
     crew.run("alice", "publish", release, *own, "--rolling", "--yes").expect(0, "other bytes so far")
 
 
+@pytest.mark.long
 def test_a_release_that_the_origin_lacks_is_asked_about(forge, solo):
     forge.upload("v1.0")
     before, command = forge.commits(), ("publish", "v1.O", *dist(solo.cwd))

@@ -58,6 +58,7 @@ def proposal(crew, url):
     return {"signers_file_url": f"{url}/asfaload.signers.json", "public_key": crew.keys["alice"].text}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("route", ["assets", "register_repo"])
 def test_a_stalled_origin_holds_up_only_its_own_requests(server, crew, begin, route):
     release, other = crew.found(1, ["alice"]).release(), crew.other("acme/other").found(1, ["alice"])
@@ -82,6 +83,7 @@ def test_a_stalled_origin_holds_up_only_its_own_requests(server, crew, begin, ro
     assert {connection.getresponse().status for connection in waiting} == {400 if route == "assets" else 500}
 
 
+@pytest.mark.long
 def test_one_address_has_a_line_of_bounded_length_that_others_do_not_join(server, crew, begin):
     crew.found(1, ["alice"])
     stall = Stall(crew.origin, "/acme/tool/asfaload")

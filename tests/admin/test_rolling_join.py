@@ -20,6 +20,7 @@ def bob(forge, alice, clone, keys):
     return bob
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("forge", ["github", "forgejo"], indirect=True)
 def test_each_build_is_joined_on_a_forge(forge, alice, bob):
     for files in (TOOL, {"tool.tar.gz": b"the next build"}):

@@ -360,6 +360,7 @@ def test_a_swapped_object_is_noticed(store):
         store.view(store.head()).read(SIGNERS)
 
 
+@pytest.mark.long
 def test_every_state_between_two_commits_verifies_as_one_of_them(crew, tmp_path, monkeypatch):
     """One leap, as a replica makes it, over a new index, a revocation and a key change."""
     crew.found(2, ["alice", "bob", "carol"])

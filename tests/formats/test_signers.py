@@ -115,6 +115,7 @@ def test_patterns(pattern, covered, not_covered):
 _PIECES = st.sampled_from([*"ab*?[]!-^.é", "[a-b]", "[!a]", "[b-a]", "[!-a]"])
 
 
+@pytest.mark.long
 @settings(max_examples=1000)
 @given(
     st.lists(st.lists(_PIECES, min_size=1, max_size=6).map("".join), min_size=1, max_size=3),

@@ -5,8 +5,9 @@ import pytest
 from fetcher.trust import chain, examination
 from tests.model.machine import search
 
+pytestmark = pytest.mark.long
 
-@pytest.mark.long
+
 def test_nothing_breaks():
     search(examples=20, steps=25)
 

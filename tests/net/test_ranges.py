@@ -141,6 +141,7 @@ def test_one_connection_finishes_what_the_others_have_left_once_the_host_lets_it
     assert file.sent("Range")[-1].endswith("-")
 
 
+@pytest.mark.long
 def test_ranges_carry_what_the_last_hop_carried_and_no_more(file, new_site):
     other = Hosted(file.user, new_site(), Host(), SLOW)
     file.arrives("-u", "me:secret")

@@ -26,6 +26,7 @@ def attest(hub):
     return attest
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("layer", ["table", "top", "flag"])
 def test_its_redirect_does_not_choose_the_repository(hub, attest, layer):
     url, there, demand = f"{WEB}/{FILE}", f"{FORK}/{FILE}", attest(FORK)
@@ -63,6 +64,7 @@ def test_it_does_not_choose_the_trusted_root(hub, attest, by):
     hub.user.refused(4, url, "-o", "-", "--provenance", "--lock", "lock", says="another trusted root")
 
 
+@pytest.mark.long
 def test_a_run_that_was_recorded_under_provenance_replays(hub, attest):
     url = "https://get.example.test/tool.tar.gz"
     hub.sign().release("v1", addresses={url: CONTENT})

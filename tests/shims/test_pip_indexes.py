@@ -74,6 +74,7 @@ def test_an_index_s_certificate_is_checked_unless_its_host_is_trusted(shop, new_
     shop.install("--allow-unsigned", "tool", "-i", index.url, "--trusted-host", "127.0.0.1").expect(0)
 
 
+@pytest.mark.long
 @pip_only
 def test_an_index_is_reached_through_the_user_s_proxy_by_a_pip_behind_a_wrapper(shop, internet):
     index = Index(internet("index.test"))
@@ -114,6 +115,7 @@ def test_uv_s_overrides_and_constraints_hold_but_replace_no_verified_file(shop):
     assert shop.installed() == {"tool-1.0", "dep-1.0"}
 
 
+@pytest.mark.long
 @pip_only
 def test_no_command_line_holds_a_password(shop):
     """A build's pip is given the indexes as arguments, which every user can see."""

@@ -40,6 +40,7 @@ def test_an_upgrade_never_goes_down(shop):
     assert shop.flags or ours == {"a-2.0", "dep-1.0"}
 
 
+@pytest.mark.long
 def test_freeze_installs_again_and_the_installer_warns(shop):
     shop.environment(wheel("picky", requires=["dep>=2"]))
     dep = wheel("dep")

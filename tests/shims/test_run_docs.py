@@ -11,6 +11,7 @@ curl -fsSLO "https://github.com/acme/tool/releases/download/$tag/tool.tar.gz"
 """
 
 
+@pytest.mark.long
 @pytest.mark.needs("bash", "tar")
 def test_the_examples_run(hub, user, internet):
     hub.sign().release("v1.0", {**FILES, "install.sh": INSTALLER})

@@ -1,5 +1,6 @@
 """The transition rule, against a model that knows only sets of numbers."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -59,6 +60,7 @@ def test_a_first_file_needs_all_its_keys(file, signed):
     assert lawful(entry(file, "first", signed)) == (members(file) <= signed)
 
 
+@pytest.mark.long
 @settings(max_examples=400)
 @given(FILES, FILES, SIGNED, st.booleans())
 def test_a_transition_needs_the_three_conditions(old, new, signed, forge):
