@@ -39,14 +39,11 @@ def _dispatch(arguments: list[str]) -> int:
             "an argument holds the text of a secret key, and only its file is taken",
             """in bash, a variable serves as a file this way: --key <(printf '%s\\n' "$KEY")""",
         )
-    top = _Parser(prog=PROGRAM, description=_ABOUT, formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False)
-    top.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
-    commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for name, module, purpose, specs in COMMANDS:
-        parser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        for names, options in specs:
-            parser.add_argument(*names, **options)
         if arguments[:1] == [name]:
+            parser = _Parser(prog=f"{PROGRAM} {name}", description=purpose, allow_abbrev=False)
+            for names, options in specs:
+                parser.add_argument(*names, **options)
             parser.set_defaults(command=name)
             parsed = parser.parse_intermixed_args(arguments[1:])
             getattr(import_module(f"{__package__}.{module}"), name.replace("-", "_"))(parsed)
@@ -55,7 +52,12 @@ def _dispatch(arguments: list[str]) -> int:
         from fetcher.cli.suggestions import command_hint
 
         raise UsageError(f"{shown(arguments[0])!r} is not a command", command_hint(PROGRAM, arguments[0]))
-    top.parse_args(arguments)
+    top = _Parser(prog=PROGRAM, description=_ABOUT, formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
+    commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for name, _, purpose, _ in COMMANDS:
+        commands.add_parser(name, help=purpose, add_help=False)
+    top.parse_known_args(arguments)
     raise UsageError("the command comes first")
 
 
