@@ -82,16 +82,17 @@ def run(program: str, command: Callable[[], int]) -> int:
 def run_as_process(program: str, command: Callable[[], int]) -> int:
     """`run`, for a process that ends with the command and may leave requests running in other threads."""
     code: object = None
+    is_flushed = False
 
     # Registered first, so that it runs last.
     @atexit.register
     def leave() -> None:
-        # An orderly exit would go on to free OpenSSL under those threads, and could crash.
-        if isinstance(code, int) and threading.active_count() > 1:
+        # An orderly exit takes its time over each module, and could crash by freeing OpenSSL under those threads.
+        if isinstance(code, int) and (is_flushed or threading.active_count() > 1):
             os._exit(code)
 
     try:
-        code = run(program, command)
+        code, is_flushed = run(program, command), True
     except SystemExit as stop:
         code = stop.code
         raise

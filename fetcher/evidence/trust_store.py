@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 
 from fetcher.disk import read_file, replace_file, user_folder
@@ -68,6 +69,8 @@ def _write(record: Record) -> bytes:
 class TrustStore:
     def __init__(self) -> None:
         self.folder = user_folder("state") / "trust"
+        # The file is read each time, since another run may have added a revocation.
+        self._parse = lru_cache(maxsize=1)(_parse)
 
     def _path(self, project: Location) -> Path:
         return self.folder / f"{digest_name(digest_of(project.id.encode()))}.json"
@@ -83,7 +86,7 @@ class TrustStore:
             return None
         path = self._path(project)
         try:
-            record = _parse(read_file(path, _LARGEST), str(path))
+            record = self._parse(read_file(path, _LARGEST), str(path))
             if record.project != project:
                 raise FormatError(f"{path} is about {record.project}")
         except FormatError as error:

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import NamedTuple
 
 from fetcher.formats.locations import Location
 from fetcher.net.credentials import Headers
 from fetcher.net.forges.api import MoveCheck, Refusals
-from fetcher.net.forges.forgejo import Forgejo
-from fetcher.net.forges.github import GITHUB, GITHUB_API, GITHUB_RAW, GitHub
-from fetcher.net.forges.gitlab import GitLab
+from fetcher.net.forges.github import GITHUB, GITHUB_API, GITHUB_RAW
 from fetcher.net.forges.plain import Forge
 from fetcher.net.session import Session
 
-KINDS: dict[str, type[Forge]] = {"github": GitHub, "gitlab": GitLab, "forgejo": Forgejo, "plain": Forge}
+KINDS = {"github": "GitHub", "gitlab": "GitLab", "forgejo": "Forgejo", "plain": "Forge"}
+"""Each kind is a module here, with a class of this name."""
+
+
+def forge_class(kind: str) -> type[Forge]:
+    """Imported on first use, so that a download pays only for its own kind."""
+    found: type[Forge] = getattr(import_module(f"{__name__}.{kind}"), KINDS[kind])
+    return found
 
 
 class ForgeSetting(NamedTuple):
@@ -44,4 +50,4 @@ def forge_for(
     check_move: MoveCheck | None = None,
 ) -> Forge:
     setting = configured.get(place.root) or PUBLIC_FORGES.get(place.root) or ForgeSetting("plain")
-    return KINDS[setting.kind](place.root, session, setting.token_variables, credentials, refusals, check_move)
+    return forge_class(setting.kind)(place.root, session, setting.token_variables, credentials, refusals, check_move)

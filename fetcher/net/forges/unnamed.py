@@ -8,7 +8,7 @@ from fetcher.errors import NetworkError, UsageError, VerificationError
 from fetcher.formats.locations import Location, marked_project
 from fetcher.formats.signers import parse_signers
 from fetcher.net.credentials import Headers
-from fetcher.net.forges import KINDS
+from fetcher.net.forges import forge_class
 from fetcher.net.forges.plain import forge_hint
 from fetcher.net.parallel import each
 from fetcher.net.session import Session
@@ -27,7 +27,7 @@ def check_no_forge_signs(session: Session, release: Location, credentials: Heade
 
     def signs(kind: str) -> bool:
         with suppress(NetworkError, VerificationError):
-            data = KINDS[kind](project.root, session, (), credentials).signers(project)
+            data = forge_class(kind)(project.root, session, (), credentials).signers(project)
             return data is not None and bool(parse_signers(data))
         return False
 
