@@ -116,7 +116,8 @@ class Reply:
         if self.status == 429 or (self.status == 403 and limited):
             message += " (rate limit reached)"
             hint = "try again later" if wait is None else f"try again in {wait:.0f} seconds"
-            hint += "; GITHUB_TOKEN raises the limit" * ("x-github-request-id" in self.headers)
+            is_anonymous = all(name.lower() != "authorization" for name, _ in self.request.credentials)
+            hint += "; GITHUB_TOKEN raises the limit" * (is_anonymous and "x-github-request-id" in self.headers)
         self.discard()
         raise StatusError(f"{shown(self.url)}: {message}", hint, self.status, wait)
 

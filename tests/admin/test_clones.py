@@ -2,13 +2,10 @@
 
 import re
 import subprocess
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from fetcher.admin.store.store import Store
-from fetcher.errors import UsageError
 from tests.support.team import admin_here, check_repository, git, signing_server
 
 MANUAL = Path(__file__).parents[2] / "docs" / "server.md"
@@ -99,16 +96,6 @@ def test_a_rebase_that_leaves_legal_steps_is_taken(crew, tmp_path):
     assert pull(second, "--rebase") == 0
     assert (second.state(release), second.download(release)) == ("complete", 0)
     admin_here("audit", second.folder).expect(0, "all legal")
-
-
-def test_a_mirror_that_must_exist_is_not_made(crew, tmp_path):
-    (empty := tmp_path / "empty").mkdir()
-    for folder in (tmp_path / "miror" / "inner", empty):
-        with pytest.raises(UsageError, match="there is no mirror at"):
-            Store(folder, create=False)
-    assert ((tmp_path / "miror").exists(), list(empty.iterdir())) == (False, [])
-    with closing(Store(crew.found(1, ["alice"]).folder, create=False)) as store:
-        assert store.head() == crew.head()
 
 
 def test_a_sha256_repository_is_refused_and_left_alone(crew, tmp_path):

@@ -1,5 +1,6 @@
 import base64
 import json
+import shlex
 import stat
 import struct
 import subprocess
@@ -252,9 +253,11 @@ def test_pending_needs_only_the_public_key_on_a_folder(team):
         team.run("bob.pub", "pending").expect(2, "the public half")
     team.mirror = team.folder
     assert [len(team.lines("pending", name=f"{name}.pub")) for name in ("alice", "bob")] == [0, 1]
-    team.run(None, "pending", "--key", team.keys["bob"].text).expect(0, release)
+    assert "--key" not in team.run(None, "pending", "--key", team.keys["bob"].text).expect(0, release).out
     team.run("bob.pub", "sign").expect(0, release)
     team.run(None, "status").expect(0, release)
+    offered = shlex.split(team.run("bob", "pending").expect(0).out.splitlines()[-1])
+    admin_here(*offered[1:], "--yes").expect(0, "complete")
 
 
 @pytest.mark.parametrize(

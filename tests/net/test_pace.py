@@ -45,6 +45,11 @@ def test_a_rate_limit_is_named_and_a_long_wait_is_not_sat_out(file, code, header
     assert len(file.site.requests) == 1
 
 
+def test_whoever_sent_a_token_is_not_told_to_get_one(file):
+    file.serve(status(403, {"X-RateLimit-Remaining": 0, "X-GitHub-Request-Id": 1}))
+    assert "GITHUB_TOKEN" not in file.refused(3, "-H", "Authorization: Bearer x", says="rate limit").err
+
+
 def test_an_endless_retry_after_ends(file):
     file.serve(status(429, {"Retry-After": 0})).refused(3, "--retry", 2, says="rate limit")
     assert len(file.site.requests) == 4

@@ -26,11 +26,8 @@ _EXACT = b"\n* -text\n"
 class Store(Repository):
     """One writer at a time, across threads and processes. Readers take no lock."""
 
-    def __init__(self, folder: Path, *, durable: bool = True, create: bool = True) -> None:
-        if create:
-            make(folder)
-        elif not os.path.lexists(folder / ".git"):
-            raise UsageError(f"there is no mirror at {folder}", "check --mirror; asfetch-admin register starts one")
+    def __init__(self, folder: Path, *, durable: bool = True) -> None:
+        make(folder)
         super().__init__(folder.resolve())
         if self.repo.bare:
             raise UsageError(f"{folder} is a bare repository, and a mirror needs a work tree")

@@ -20,6 +20,10 @@ from fetcher.limits import LIMITS
 _COMMANDS = {"revocation": "revoke", "rejection": "reject"}
 
 
+def _is_public(key: str) -> bool:
+    return is_key_text(key) or is_public_key_file(key)
+
+
 def _whose(workspace: Workspace) -> PublicKey | None:
     """Only a server needs the secret key, and so a password, to say what awaits it."""
     path = workspace.arguments.key
@@ -27,13 +31,12 @@ def _whose(workspace: Workspace) -> PublicKey | None:
         return workspace.caller
     if workspace.key_is_remembered and os.path.isfile(f"{path}.pub"):
         path += ".pub"
-    if is_key_text(path) or is_public_key_file(path):
-        return load_public_key(path)
-    return workspace.caller
+    return load_public_key(path) if _is_public(path) else workspace.caller
 
 
 def show_pending(workspace: Workspace) -> None:
     key = _whose(workspace)
+    can_sign = not (key and workspace.arguments.key and _is_public(workspace.arguments.key))
     found, problems, _ = workspace.backend.pending(key)
     for problem in problems:
         warn(problem)
@@ -42,7 +45,7 @@ def show_pending(workspace: Workspace) -> None:
             workspace.report(subject)
         else:
             show(status_lines(subject)[0])
-            show(f"  {PROGRAM} {_COMMANDS.get(subject.kind, 'sign')} {subject.place}")
+            show("  " + workspace.command(_COMMANDS.get(subject.kind, "sign"), subject.place, with_key=can_sign))
     if not found:
         say(f"{PROGRAM}: nothing awaits {'your' if key else 'a'} signature")
 

@@ -151,12 +151,12 @@ class Workspace(ExitStack):
     def address(self) -> str:
         return str(self.mirror)
 
-    def command(self, *words: object) -> str:
+    def command(self, *words: object, with_key: bool = True) -> str:
         """For a hint: another command, with the mirror, key and configuration that this one was given."""
         arguments = self.arguments
         given = {
             "--mirror": arguments.mirror and mirrors.lasting_name(self.mirror),
-            "--key": not self.key_is_remembered and arguments.key,
+            "--key": with_key and not self.key_is_remembered and arguments.key,
             "--config": arguments.config,
         }
         flags = (word for flag, value in given.items() if value for word in (flag, value))
