@@ -144,6 +144,10 @@ class Client:
             raise KeyboardInterrupt
         self._observer.progress(url, done, total)
 
+    def _address(self, url: str) -> Address:
+        # A project that is named may list a bare site, and so may a lock file.
+        return Address(url, nameless=self.asked.project is not None or self.asked.lock is not None)
+
     def fetch(
         self,
         url: str,
@@ -154,8 +158,7 @@ class Client:
         turn: Callable[[], None] = lambda: None,
     ) -> Delivery:
         """`turn` blocks until this file may enter a shared stream."""
-        # A project that is named may list a bare site.
-        address = Address(url, nameless=self.asked.project is not None)
+        address = self._address(url)
         target = Target(default_name(url) if destination is None else destination, create_dirs=create_dirs)
         if self.lock:
             from fetcher.client.routing.route import fetch_locked
@@ -226,7 +229,7 @@ class Client:
         if url is None:
             self.demands(None)  # A mistake in the command comes before one in the file.
         with local_io(f"read {path}"), open(path, "rb"):
-            return self.check_file(self.plan(None if url is None else Address(url), Path(path)), path, url)
+            return self.check_file(self.plan(None if url is None else self._address(url), Path(path)), path, url)
 
     def check_file(self, plan: Plan, path: str | os.PathLike[str], url: str | None) -> Delivery:
         with local_io(f"read {path}"), open(path, "rb") as file:
@@ -265,13 +268,24 @@ class Client:
             raise self.lock.refusal(address.url)
         return entry if entry and entry.sha256 else None
 
+    def _locked_place(self, address: Address, facts: LiveFacts) -> Location | None:
+        """A lock file can pin an address that is no place, but only if nothing more might be demanded of it."""
+        try:
+            return address.place
+        except UsageError:
+            has_tables = any(table.host == address.site.host for table in self.configured.tables)
+            if has_tables or is_demanded(address.site, self.asked, self.configured, facts):
+                raise
+            return None
+
     def demands(
         self, typed: Address | None, *, passed: bool = False, may_be_offline: bool = False
     ) -> tuple[Download, Demands]:
         address, credentials = self.resolved(typed, may_be_offline=may_be_offline) if typed else (None, ())
         facts, entry = LiveFacts(self.context, address, credentials), self._locked(address)
-        named = [one for one in (typed, address) if one and not self.asked.hash and (one.names_file or not entry)]
-        files = list(dict.fromkeys((*self.led_from, *(one.file for one in named))))
+        named = [one for one in (typed, address) if one and not self.asked.hash]
+        places = (self._locked_place(one, facts) if entry else one.file for one in named)
+        files = list(dict.fromkeys((*self.led_from, *filter(None, places))))
         if entry:
             demands = decide_locked(files, entry, self.asked, self.configured, facts)
         else:

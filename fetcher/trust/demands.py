@@ -110,7 +110,7 @@ class _Layers:
         if self.trusted_root != typed.trusted_root and any(map(_needs_root, typed.all)):
             raise NotSignedError(
                 "the address leads to a project or release for which another trusted root is configured",
-                "if that root is meant, ask for the address that it leads to, or name the project with --project URL",
+                "if that root is meant, ask for the address that it leads to; for a lock file, --project names it",
             )
         for rules in self.all:
             yield from rules.vouchers

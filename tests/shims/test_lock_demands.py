@@ -1,6 +1,7 @@
 """A lock file adds its hashes to what the user demands, and has no say in those demands."""
 
 import json
+from urllib.parse import unquote
 
 import pytest
 
@@ -82,3 +83,19 @@ def test_the_signing_project_s_table_holds_beside_provenance(hub, attest, flags)
     hub.run(script, "--project", WEB, "--record", "lock").expect(0, "level: signed")
     hub.user.configure(f'{attest(assets)}[projects."{WEB}"]\nendorsed_by = "{Key("auditor").text}"\n')
     assert hub.run(script, *flags, "--lock", "lock").expect(4, "endorse").stdout == b""
+
+
+@pytest.mark.parametrize(("path", "code"), [("", 4), ("tool/", 4), ("a%5Cb/tool", 2), (".git/tool", 2)])
+@pytest.mark.parametrize("layer", ["table", "flag"])
+def test_an_address_that_names_no_file_keeps_its_demands(user, new_site, path, code, layer):
+    site, key = new_site(), Key("alice").text
+    url, site.files[unquote(path)] = f"{site.url}/{path}", CONTENT
+    (user.cwd / "file").write_bytes(CONTENT)
+    exact = f'sha256 = "{digest(CONTENT)[7:]}"\nsize = {len(CONTENT)}\nlevel = "unverified"\n'
+    (user.cwd / "lock").write_text(f'version = 1\n[addresses."{url}"]\n{exact}')
+    commands = [(*words, "--lock", "lock") for words in ((url, "-o", "-"), ("verify", "file", "--url", url))]
+    for command in commands:
+        user.asfetch(*command).expect(0, "matches the lock file")
+    user.configure(f'[projects."{site.url}"]\nsigned_by = "{key}"\n' * (layer == "table"))
+    for command in commands:
+        user.refused(code, *command, *["--signed-by", key] * (layer == "flag"))

@@ -55,7 +55,7 @@ def gather(
     found = _find_checksums(forge, project, release, names, files, extras)
     own, addresses = found.entries, extras.listed(release, found.entries, found.nested)
     if not (own or addresses):
-        hint = "name its checksums file with --checksums NAME, or hash the files with --files DIR"
+        hint = "" if files else "name its checksums file with --checksums NAME, or hash the files with --files DIR"
         raise NotSignedError(f"no SHA-256 or SHA-512 checksum was found for {release}", hint, found.warnings)
     # The release's own URL need not exist. A co-signer could not check a file that is not there.
     if files or extras.nested:
