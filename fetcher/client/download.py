@@ -33,7 +33,7 @@ from fetcher.limits import LIMITS
 from fetcher.net.credentials import Headers, credentials_for
 from fetcher.net.session import Session
 from fetcher.net.settings import Settings
-from fetcher.trust.demands import Demands, decide, decide_locked, is_demanded, is_guarded
+from fetcher.trust.demands import Demands, check_not_revoked, decide, decide_locked, is_demanded, is_guarded
 from fetcher.trust.rules import Configured, Demand, Rules
 
 if TYPE_CHECKING:
@@ -144,9 +144,15 @@ class Client:
             raise KeyboardInterrupt
         self._observer.progress(url, done, total)
 
-    def _address(self, url: str) -> Address:
+    def has_named_project(self, url: str) -> bool:
+        tables = []
+        with suppress(UsageError):
+            tables = self.configured.over(Address(url).place)
+        return any(rules.project for rules in (self.asked, *(rules for _, rules in tables)))
+
+    def address(self, url: str) -> Address:
         # A project that is named may list a bare site, and so may a lock file.
-        return Address(url, nameless=self.asked.project is not None or self.asked.lock is not None)
+        return Address(url, nameless=self.has_named_project(url) or bool(self.lock and self.lock.get(url)))
 
     def fetch(
         self,
@@ -158,7 +164,7 @@ class Client:
         turn: Callable[[], None] = lambda: None,
     ) -> Delivery:
         """`turn` blocks until this file may enter a shared stream."""
-        address = self._address(url)
+        address = self.address(url)
         target = Target(default_name(url) if destination is None else destination, create_dirs=create_dirs)
         if self.lock:
             from fetcher.client.routing.route import fetch_locked
@@ -229,7 +235,7 @@ class Client:
         if url is None:
             self.demands(None)  # A mistake in the command comes before one in the file.
         with local_io(f"read {path}"), open(path, "rb"):
-            return self.check_file(self.plan(None if url is None else self._address(url), Path(path)), path, url)
+            return self.check_file(self.plan(None if url is None else self.address(url), Path(path)), path, url)
 
     def check_file(self, plan: Plan, path: str | os.PathLike[str], url: str | None) -> Delivery:
         with local_io(f"read {path}"), open(path, "rb") as file:
@@ -268,24 +274,13 @@ class Client:
             raise self.lock.refusal(address.url)
         return entry if entry and entry.sha256 else None
 
-    def _locked_place(self, address: Address, facts: LiveFacts) -> Location | None:
-        """A lock file can pin an address that is no place, but only if nothing more might be demanded of it."""
-        try:
-            return address.place
-        except UsageError:
-            has_tables = any(table.host == address.site.host for table in self.configured.tables)
-            if has_tables or is_demanded(address.site, self.asked, self.configured, facts):
-                raise
-            return None
-
     def demands(
         self, typed: Address | None, *, passed: bool = False, may_be_offline: bool = False
     ) -> tuple[Download, Demands]:
         address, credentials = self.resolved(typed, may_be_offline=may_be_offline) if typed else (None, ())
         facts, entry = LiveFacts(self.context, address, credentials), self._locked(address)
         named = [one for one in (typed, address) if one and not self.asked.hash]
-        places = (self._locked_place(one, facts) if entry else one.file for one in named)
-        files = list(dict.fromkeys((*self.led_from, *filter(None, places))))
+        files = list(dict.fromkeys((*self.led_from, *(one.place if entry else one.file for one in named))))
         if entry:
             demands = decide_locked(files, entry, self.asked, self.configured, facts)
         else:
@@ -302,6 +297,10 @@ class Client:
     def is_demanded(self, address: Address) -> bool:
         facts = LiveFacts(self.context, address, ())
         return bool(self.led_from) or is_demanded(address.place, self.asked, self.configured, facts)
+
+    def check_not_revoked(self, address: Address) -> None:
+        """By what is remembered, with no request."""
+        check_not_revoked(address.place, LiveFacts(self.context, address, ()))
 
     def _claim(self, download: Download, demand: Demand, *, companions: bool) -> Claim:
         try:

@@ -156,6 +156,11 @@ def _remembered(
     return found
 
 
+def check_not_revoked(file: Location, facts: Facts) -> None:
+    """For a file about which no mirror will be asked."""
+    _remembered(file.parent, [file.parent], facts, below=True)
+
+
 def _project(
     release: Location, layers: _Layers, remembered: dict[Location, Location], config: Configured, facts: Facts
 ) -> Found:
@@ -247,11 +252,12 @@ def is_demanded(file: Location, asked: Rules, config: Configured, facts: Facts) 
 
 
 def decide_locked(files: Sequence[Location], entry: Locked, asked: Rules, config: Configured, facts: Facts) -> Demands:
-    """For a file that a lock file has. `files` is empty for an address that is no place."""
+    """For a file that a lock file has. The last of `files` is its own address, and the others have led to it."""
+    for file in files[:-1]:
+        check_not_revoked(file, facts)
     exact = Hash(Fingerprint({"sha256": entry.sha256 or ""}, entry.size), whose="the lock file")
     if not (entry.project or any(is_demanded(file, asked, config, facts) for file in files)):
-        for file in files:
-            _remembered(file.parent, [file.parent], facts, below=True)
+        check_not_revoked(files[-1], facts)
         return Demands(None, (exact,))
     if entry.project and asked.project not in (None, entry.project):
         raise NotSignedError(f"the lock file has this as a file of {entry.project}, not of {asked.project}")

@@ -1,7 +1,6 @@
 """A lock file adds its hashes to what the user demands, and has no say in those demands."""
 
 import json
-from urllib.parse import unquote
 
 import pytest
 
@@ -10,6 +9,7 @@ from tests.support.sigstore import Sigstore
 
 WEB, FORK = "https://github.com/acme/tool", "https://github.com/fork/tool"
 FILE = "releases/download/v1/tool.tar.gz"
+UNVERIFIED = f'sha256 = "{digest(CONTENT)[7:]}"\nsize = {len(CONTENT)}\nlevel = "unverified"\n'
 
 
 @pytest.fixture
@@ -85,17 +85,46 @@ def test_the_signing_project_s_table_holds_beside_provenance(hub, attest, flags)
     assert hub.run(script, *flags, "--lock", "lock").expect(4, "endorse").stdout == b""
 
 
-@pytest.mark.parametrize(("path", "code"), [("", 4), ("tool/", 4), ("a%5Cb/tool", 2), (".git/tool", 2)])
+@pytest.mark.parametrize("path", ["", "tool/"])
 @pytest.mark.parametrize("layer", ["table", "flag"])
-def test_an_address_that_names_no_file_keeps_its_demands(user, new_site, path, code, layer):
+def test_an_address_that_names_no_file_keeps_its_demands(user, new_site, path, layer):
     site, key = new_site(), Key("alice").text
-    url, site.files[unquote(path)] = f"{site.url}/{path}", CONTENT
+    url, site.files[path] = f"{site.url}/{path}", CONTENT
     (user.cwd / "file").write_bytes(CONTENT)
-    exact = f'sha256 = "{digest(CONTENT)[7:]}"\nsize = {len(CONTENT)}\nlevel = "unverified"\n'
-    (user.cwd / "lock").write_text(f'version = 1\n[addresses."{url}"]\n{exact}')
+    (user.cwd / "lock").write_text(f'version = 1\n[addresses."{url}"]\n{UNVERIFIED}')
     commands = [(*words, "--lock", "lock") for words in ((url, "-o", "-"), ("verify", "file", "--url", url))]
     for command in commands:
         user.asfetch(*command).expect(0, "matches the lock file")
     user.configure(f'[projects."{site.url}"]\nsigned_by = "{key}"\n' * (layer == "table"))
     for command in commands:
-        user.refused(code, *command, *["--signed-by", key] * (layer == "flag"))
+        user.refused(4, *command, *["--signed-by", key] * (layer == "flag"))
+
+
+def test_it_leads_past_no_remembered_revocation(hub):
+    url, release, user = f"{WEB}/{FILE}", hub.sign().release("v1"), hub.user
+    there, odd = "https://get.example.test/tool", url.replace("/v1/", "/v1/./")
+    user.asfetch(url).expect(0)
+    hub.project.revoke(release, [hub.key])
+    user.refused(6, url)
+    hub.cdn.files["tool"] = CONTENT
+    entries = {url: f'redirect = "{there}"\n', there: UNVERIFIED, odd: UNVERIFIED}
+    (user.cwd / "lock").write_text("version = 1\n" + "".join(f'[addresses."{u}"]\n{e}' for u, e in entries.items()))
+    for address, code in ((url, 6), (odd, 2)):
+        user.refused(code, address, "-o", "-", "--lock", "lock")
+        user.refused(code, "verify", "tool.tar.gz", "--url", address, "--lock", "lock")
+        assert hub.run(f"curl -fsSL {address}", "--lock", "lock").expect(code).stdout == b""
+
+
+@pytest.mark.parametrize("by_table", [False, True])
+@pytest.mark.parametrize("command", [("-o", "-"), ("curl", "-fsSL")], ids=["download", "curl"])
+def test_recording_checks_a_bare_site_that_the_project_lists(hub, command, by_table):
+    site = "https://get.example.test"
+    hub.sign().release("v1", addresses={site: CONTENT})
+    hub.user.configure(f'[projects."{site}"]\nproject = "{WEB}"\n' * by_table)
+    words = (*command, f"{site}/", *["--project", WEB] * (not by_table))
+    hub.cdn.files[""] = CONTENT[::-1]
+    assert hub.user.asfetch(*words, "--record", "lock").expect(5).stdout == b""
+    hub.cdn.files[""] = CONTENT
+    for flag in ("--record", "--lock"):
+        assert hub.user.asfetch(*words, flag, "lock").expect(0).stdout == CONTENT
+    assert 'level = "signed"' in (hub.user.cwd / "lock").read_text()

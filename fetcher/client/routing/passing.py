@@ -89,10 +89,10 @@ def must_verify(client: Client, url: str, prefixes: Sequence[str]) -> bool:
             f"{shown(url)} is a release file under an address that cannot be verified",
             "use its releases/download/ address",
         )
-    if _is_page(file) or not file.parts:
+    if _is_page(file) or not (file.parts or client.has_named_project(url)):
         return False
     # Some servers give the same file with a slash after its name.
-    address = Address(url) if Address(url).names_file else Address(file.url)
+    address = Address(url) if Address(url).names_file else Address(file.url, nameless=True)
     demanding = demanding_tables(file, client.configured)
     if file in demanding:
         return True

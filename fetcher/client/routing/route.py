@@ -205,6 +205,8 @@ class Route:
             return self._replies.npm_version(url, package, entry.tag, "from the lock file")
         if entry.tag:
             raise NotSignedError(f"the lock file has {shown(url)} as a script's version look-up, and not as a file")
+        if entry.redirect:
+            self._client.check_not_revoked(Address(url))
         if entry.redirect and entry.status and not self._options.follow:
             return self._replies.redirection(url, entry.redirect)
         if entry.redirect and not lookup and self._client.is_demanded(Address(url)):

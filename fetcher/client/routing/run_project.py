@@ -70,7 +70,7 @@ class RunProject:
         return None
 
     def _plan(self, url: str, *, passed: bool) -> Plan:
-        address = Address(url)
+        address = self._client.address(url)
         if (self._holds(url) or self._hold == "only") and self.signs():
             return self._as_ours(url, passed=passed)
         if not (address.names_file or self._client.asked.hash):
