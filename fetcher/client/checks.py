@@ -65,7 +65,7 @@ class Check:
     @property
     def _hint(self) -> str:
         if any(claim.basis.endswith("the lock file") for claim in self._claims):
-            return "these are not the bytes in the lock file"
+            return "these are not the bytes in the lock file; an address that moves with each release cannot be locked"
         return "this is not the file that was vouched for"
 
     def _compare(self, seen: Digester) -> None:

@@ -197,7 +197,7 @@ class Search:
 
     def refusal(self, lacking: str, hint: str) -> AsfetchError:
         """Why there is not enough. A failed request is never taken for a missing file."""
-        name, details = self.name, [*dict.fromkeys((*self.bad, *self.notes))][:12]
+        name, details = self.name or "the download", [*dict.fromkeys((*self.bad, *self.notes))][:12]
         if self.bad:
             return VerificationError(f"{name}: {self.bad[0]}", "nothing was downloaded", details[1:])
         return self.failure or NoSignatureError(f"{name} {lacking}", f"nothing was downloaded; {hint}", details)

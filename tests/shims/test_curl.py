@@ -48,7 +48,7 @@ def test_the_line_of_rustup(user, new_site, ca_file, release):
 
 
 def test_probes(user):
-    assert user.asfetch("curl", "--version").expect(0, "asfetch", "https").out.startswith("curl 7.")
+    assert user.asfetch("curl", "--version").expect(0, "asfetch", "https", "SSL/").out.startswith("curl 7.")
     text = user.asfetch("curl", "--help", "all").expect(0, "--proto", "--tlsv1.2", "--ciphers", "--retry", "-C").out
     assert "--insecure" not in text
 

@@ -143,3 +143,11 @@ def test_a_signal_reaches_the_script_and_nothing_is_left(user, scratch, trap, co
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == code
     assert list(scratch.iterdir()) == []
+
+
+def test_what_a_script_installs_beside_itself_is_kept_and_named(user, project, keys, scratch):
+    release = project.release(keys[:2], files={"install.sh": b'echo tool > "$(dirname "$0")/tool"\n'})
+    outcome = user.asfetch("run", release.url_of("install.sh"))
+    (kept,) = scratch.glob("*/*")
+    assert (kept.name, kept.read_text()) == ("tool", "tool\n")
+    outcome.expect(0, "left files beside itself", str(kept.parent))

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import ssl
+
 from fetcher.cli.flags import Flag, Invocation, ignored, refused, store, switch
 from fetcher.cli.options import HELP_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG
 from fetcher.errors import UsageError
 from fetcher.shims.curl.write_out import checked_format
 from fetcher.version import VERSION
 
-# Scripts read the second word. It names the curl whose behaviour this follows.
+# Scripts read the second word, which names the curl whose behaviour this follows, and pick ciphers by the library.
 VERSION_TEXT = f"""\
-curl 7.88.1 (asfetch {VERSION}, a stand-in that verifies what it downloads)
+curl 7.88.1 (asfetch {VERSION}, a stand-in that verifies what it downloads) {"/".join(ssl.OPENSSL_VERSION.split()[:2])}
 Protocols: http https
 Features: HTTPS-proxy IDN IPv6 Largefile SSL"""
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import tempfile
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -35,6 +36,8 @@ _ABOUT = """\
 Run an install script whose curl and wget verify what they download. A URL is verified first.
 Options go before the script; --hash, --minisign-key and logins are for the script alone.
 This is no sandbox: the script can do whatever you can."""
+# A hidden name outlives the `rm -rf /tmp/*` that many installers end with.
+_HIDDEN = ".asfetch-run-"
 
 
 def _check(invocation: Invocation, is_remote: bool) -> None:
@@ -52,9 +55,24 @@ def _repository_of(url: str) -> Location | None:
     return None
 
 
-def _fetch_script(invocation: Invocation, run: Run, url: str, folder: Path) -> str:
+@contextmanager
+def _place_for_script(url: str) -> Iterator[Path]:
+    """Some scripts install beside themselves. What they put there is kept."""
+    name = default_name(url) if Address(url).names_file else "script"
+    folder = Path(tempfile.mkdtemp(prefix=_HIDDEN)).absolute()
+    try:
+        yield folder / name
+    finally:
+        with suppress(OSError):
+            (folder / name).unlink(missing_ok=True)
+            folder.rmdir()
+        if folder.exists():
+            say(f"asfetch run: WARNING: the script left files beside itself, in the temporary folder {folder}")
+            say("  hint: to have them elsewhere, download the script there with asfetch, and run that copy")
+
+
+def _fetch_script(invocation: Invocation, run: Run, url: str, path: Path) -> str:
     """Its project becomes the run's."""
-    path = folder / "script" / (default_name(url) if Address(url).names_file else "script")
     console, policy = console_for(invocation), invocation.policy
     run.project = run.project or _repository_of(url)
     if own_check := policy.keys() & SCRIPT_CHECKS:
@@ -69,7 +87,7 @@ def _fetch_script(invocation: Invocation, run: Run, url: str, folder: Path) -> s
     with closing(client):
         served = Route(
             client,
-            Target(path, create_dirs=True),
+            Target(path),
             RequestOptions(),
             run_rules._replace(looks_up=False, prefixes=(), hold=hold),
         ).run(url)
@@ -93,12 +111,12 @@ def _call(run: Run, words: list[str], process: Process) -> int:
 
 
 def _run(invocation: Invocation, run: Run, script: str, rest: list[str]) -> int:
-    # A hidden name outlives the `rm -rf /tmp/*` that many installers end with.
-    with tempfile.TemporaryDirectory(prefix=".asfetch-run-", ignore_cleanup_errors=True) as name:
+    with tempfile.TemporaryDirectory(prefix=_HIDDEN, ignore_cleanup_errors=True) as name:
         folder = Path(name).absolute()
         path = install_shims(folder)
-        with serving(folder, partial(_call, run)):
-            script = _fetch_script(invocation, run, script, folder) if "://" in script else script
+        with serving(folder, partial(_call, run)), ExitStack() as stack:
+            if "://" in script:
+                script = _fetch_script(invocation, run, script, stack.enter_context(_place_for_script(script)))
             code = execute([*command_for(script), *rest], path)
         if not (folder / "bin" / "curl").exists():  # From then on its curl was the real one.
             raise LocalFileError(
