@@ -102,7 +102,7 @@ def claim(context: Context, download: Download, demand: Published) -> Claim:
             raise failure
     if not found:
         raise NoEvidenceError(
-            f"{name} is not signed, and no SHA-256 or SHA-512 checksum of it is published",
+            f"{name or 'the download'} is not signed, and no SHA-256 or SHA-512 checksum of it is published",
             "nothing was downloaded; name its list with --checksums,"
             " or give a checksum from elsewhere with --hash alone",
         )

@@ -166,3 +166,10 @@ def test_a_forged_answer_cannot_add_a_flag_that_weakens_the_check(user, site, pr
     site.files["version"] = f"{release.file_url} --hash {digest(b'forged')}".encode()
     outcome = run(user, f"curl $(curl {site.url}/version)", site.url)
     assert outcome.expect(2, "--hash is not supported inside a script").stdout == b""
+
+
+def test_a_tables_demand_holds_for_a_bare_site_that_is_passed(hub):
+    site, hub.cdn.files[""] = "https://get.example.test", CONTENT
+    assert hub.run(f"curl -fsSL {site}/", "--pass", site).expect(0).stdout == CONTENT
+    hub.user.configure(f'[projects."{site}"]\nsigned_by = "{hub.key.text}"\n')
+    assert hub.run(f"curl -fsSL {site}/", "--pass", site).expect(4).stdout == b""

@@ -89,11 +89,11 @@ def must_verify(client: Client, url: str, prefixes: Sequence[str]) -> bool:
             f"{shown(url)} is a release file under an address that cannot be verified",
             "use its releases/download/ address",
         )
-    if _is_page(file) or not (file.parts or client.has_named_project(url)):
+    demanding = demanding_tables(file, client.configured)
+    if _is_page(file) or not (file.parts or demanding or client.has_named_project(url)):
         return False
     # Some servers give the same file with a slash after its name.
     address = Address(url) if Address(url).names_file else Address(file.url, nameless=True)
-    demanding = demanding_tables(file, client.configured)
     if file in demanding:
         return True
     may_have = any(r.allow_unsigned or r.vouchers or r.provenance for r in (client.asked, client.config.rules))
