@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ssl
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import NamedTuple, Protocol
@@ -78,7 +79,7 @@ class Command:
             invocation.process = self._process
             if invocation.own.keys() & {"help", "version"}:
                 with local_io("write the output stream"):
-                    text = self._help() if "help" in invocation.own else self._tool.VERSION_TEXT
+                    text = self._help() if "help" in invocation.own else self._version()
                     self._process.stdout.write(f"{text}\n")  # In one piece: `| grep -q` hangs up early.
                     self._process.stdout.flush()
                 return 0
@@ -97,6 +98,9 @@ class Command:
         if not errors:
             return 0
         return gravest(map(verdict_of, errors)) or self._tool.overall([self._tool.exit_code(e) for e in errors])
+
+    def _version(self) -> str:
+        return str(self._tool.VERSION_TEXT).format(tls_library="/".join(ssl.OPENSSL_VERSION.split()[:2]))
 
     def _help(self) -> str:
         about = f"Download only what is verified, with {COMMANDS[self._name][1]}."

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import ssl
-
 from fetcher.cli.flags import Flag, Invocation, ignored, refused, store, switch
 from fetcher.cli.options import HELP_FLAG, NETWORK_FLAGS, OUTPUT_FLAGS, SIGNED_FLAGS, UNSIGNED_FLAGS, VERSION_FLAG
 from fetcher.errors import UsageError
@@ -12,7 +10,7 @@ from fetcher.version import VERSION
 
 # Scripts read the second word, which names the curl whose behaviour this follows, and pick ciphers by the library.
 VERSION_TEXT = f"""\
-curl 7.88.1 (asfetch {VERSION}, a stand-in that verifies what it downloads) {"/".join(ssl.OPENSSL_VERSION.split()[:2])}
+curl 7.88.1 (asfetch {VERSION}, a stand-in that verifies what it downloads) {{tls_library}}
 Protocols: http https
 Features: HTTPS-proxy IDN IPv6 Largefile SSL"""
 
