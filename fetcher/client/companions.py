@@ -65,8 +65,7 @@ def companion_claim(client: Client, download: Download, demand: Demand) -> Claim
     is_list = is_checksums_name(name)
     if not (is_list or (name.endswith(_SIGNATURES) and not isinstance(demand, Signed | Published))):
         return None
-    # Else a forged version, `v1/checksums.txt#`, would get it run as the program.
-    if "?" in address.url or "#" in address.url:
+    if address.may_hide_its_end:
         return None
     signed = (
         authenticator(client.context, download, demand).file(address.file).by if isinstance(demand, Signed) else None

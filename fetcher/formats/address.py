@@ -35,6 +35,11 @@ class Address:
         return isinstance(self._file, Location)
 
     @property
+    def may_hide_its_end(self) -> bool:
+        """A forged version, `v1/checksums.txt#`, would get that file run as the program."""
+        return "?" in self.url or "#" in self.url
+
+    @property
     def file(self) -> Location:
         if isinstance(self._file, FormatError):
             raise UsageError(str(self._file), self._file.hint)

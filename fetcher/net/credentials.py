@@ -56,9 +56,13 @@ def _netrc_login(host: str, user: str, settings: Settings) -> Headers:
     return fallback or ()
 
 
+def has_authorization(headers: Headers) -> bool:
+    return any(name.lower() == "authorization" for name, _ in headers)
+
+
 def credentials_for(url: str, settings: Settings) -> Headers:
     """The user's headers, and a login from the first of -H, -u, the URL and netrc."""
-    if any(name.lower() == "authorization" for name, _ in settings.headers):
+    if has_authorization(settings.headers):
         return settings.headers
     if settings.user is not None:
         return settings.headers + _basic(settings.user if ":" in settings.user else settings.user + ":")

@@ -17,7 +17,7 @@ from fetcher.formats.locations import redacted, shown, site_of
 from fetcher.formats.text import too_large
 from fetcher.limits import KIB, LIMITS, MIB
 from fetcher.net.cookies import Cookies
-from fetcher.net.credentials import Headers, login_in
+from fetcher.net.credentials import Headers, has_authorization, login_in
 from fetcher.net.pace import Pace, StatusError
 from fetcher.net.proxies import proxy_site
 from fetcher.net.settings import Settings
@@ -27,6 +27,7 @@ from fetcher.net.transport import Transport, cut_short
 T = TypeVar("T")
 
 ABSENT = (404, 410)
+BARRED_OR_ABSENT = (403, *ABSENT)
 _REDIRECTS = (300, 301, 302, 303, 307, 308)
 # A body this long is read straight from the socket, which costs the connection's reuse.
 _BULK = 8 * MIB
@@ -116,7 +117,7 @@ class Reply:
         if self.status == 429 or (self.status == 403 and limited):
             message += " (rate limit reached)"
             hint = "try again later" if wait is None else f"try again in {wait:.0f} seconds"
-            is_anonymous = all(name.lower() != "authorization" for name, _ in self.request.credentials)
+            is_anonymous = not has_authorization(self.request.credentials)
             hint += "; GITHUB_TOKEN raises the limit" * (is_anonymous and "x-github-request-id" in self.headers)
         self.discard()
         raise StatusError(f"{shown(self.url)}: {message}", hint, self.status, wait)

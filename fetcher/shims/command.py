@@ -100,7 +100,7 @@ class Command:
         return gravest(map(verdict_of, errors)) or self._tool.overall([self._tool.exit_code(e) for e in errors])
 
     def _version(self) -> str:
-        return str(self._tool.VERSION_TEXT).format(tls_library="/".join(ssl.OPENSSL_VERSION.split()[:2]))
+        return self._tool.VERSION_TEXT.format(tls_library="/".join(ssl.OPENSSL_VERSION.split()[:2]))
 
     def _help(self) -> str:
         about = f"Download only what is verified, with {COMMANDS[self._name][1]}."

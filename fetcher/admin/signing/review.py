@@ -23,6 +23,7 @@ from fetcher.formats.index import Index
 from fetcher.formats.locations import Location, check_segment
 from fetcher.formats.signers import SignersFile
 from fetcher.limits import LIMITS
+from fetcher.net.session import BARRED_OR_ABSENT
 from fetcher.trust.transition import check_project
 
 _REFUSED = "nothing was signed"
@@ -107,7 +108,7 @@ def _from_origin(entries: list[Checksum], origin: OriginRelease) -> tuple[str, l
         try:
             hashed.append(origin.hash_download(name, algo))
         except NetworkError as error:
-            if error.status not in (403, 404, 410):
+            if error.status not in BARRED_OR_ABSENT:
                 raise
             absent.add(name)
     what = "checksums" if not unsettled else "files" if len(unsettled) == len(entries) else "checksums and files"

@@ -15,6 +15,7 @@ from fetcher.formats.addresses import Listed, base_of, check_listable
 from fetcher.formats.digests import Checksum
 from fetcher.formats.locations import Location
 from fetcher.net.parallel import each
+from fetcher.net.session import BARRED_OR_ABSENT
 
 _AT_ONCE = 4
 
@@ -76,7 +77,7 @@ class AddressReview:
         try:
             difference = self._served(entry)
         except NetworkError as error:
-            if error.status not in (403, 404, 410):
+            if error.status not in BARRED_OR_ABSENT:
                 raise
             difference = "not there"
         caution = "" if self._own is None else f"{address} is not among your files: you sign it on its host's word"

@@ -36,7 +36,7 @@ def _whose(workspace: Workspace) -> PublicKey | None:
 
 def show_pending(workspace: Workspace) -> None:
     key = _whose(workspace)
-    can_sign = not (key and workspace.arguments.key and _is_public(workspace.arguments.key))
+    can_sign = not (workspace.arguments.key and _is_public(workspace.arguments.key))
     found, problems, _ = workspace.backend.pending(key)
     for problem in problems:
         warn(problem)

@@ -57,8 +57,7 @@ def _has_evidence(client: Client, address: Address) -> bool:
 
 def _is_source_of_index(client: Client, address: Address) -> bool:
     """Installers read the checksums file that an index was made from, and an older index does not list it."""
-    # Else a forged version, `v1/checksums.txt#`, would get it run as the program.
-    if "?" in address.url or "#" in address.url:
+    if address.may_hide_its_end:
         return False
     download, demands = client.demands(address)
     demand, file = demands.required[0], download.address.file

@@ -36,7 +36,7 @@ class Replies:
         """The redirects that were followed from the URL that was asked for."""
 
     @property
-    def _keeps_existing(self) -> bool:
+    def keeps_existing(self) -> bool:
         return bool(self._options.keep_existing and self._target.regular and self._target.regular.is_file())
 
     def _write(self, answer: Answer, body: bytes, note: str) -> Served:
@@ -46,7 +46,7 @@ class Replies:
             return Served("answered", answer, None, NetworkError(text, fault="status", status=answer.status), note)
         with self._target.stage(["sha256"]) as stage:
             stage.write(answer.head * self._options.headers + body * self._options.body)
-            if not self._keeps_existing:
+            if not self.keeps_existing:
                 self._client.hand_over(self._target, stage, self._turn)
         return Served("answered", answer, self._delivery(stage, answer, note), note=note)
 
@@ -85,7 +85,7 @@ class Replies:
 
     def passed(self, answer: Answer, stage: Stage) -> Served:
         served = Served("passed", answer, self._delivery(stage, answer, "not verified: nothing vouches for it"))
-        if self._keeps_existing:
+        if self.keeps_existing:
             return served
         try:
             self._give(stage, answer.head * self._options.headers)

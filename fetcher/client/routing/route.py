@@ -40,6 +40,7 @@ from fetcher.formats.lock import Locked
 from fetcher.formats.lookups import Lookup, check_tag
 from fetcher.limits import LIMITS
 from fetcher.net.parallel import Task
+from fetcher.net.session import BARRED_OR_ABSENT
 from fetcher.trust.demands import is_release_file
 
 
@@ -57,7 +58,7 @@ class RunRules(NamedTuple):
 
 def _is_lasting(error: Exception) -> bool:
     """Whether a failure is an answer, worth recording. A rate limit comes with a hint."""
-    return isinstance(error, NetworkError) and error.status in (403, 404, 410) and not error.hint
+    return isinstance(error, NetworkError) and error.status in BARRED_OR_ABSENT and not error.hint
 
 
 class Route:
@@ -206,12 +207,12 @@ class Route:
         if entry.tag:
             raise NotSignedError(f"the lock file has {shown(url)} as a script's version look-up, and not as a file")
         if entry.redirect:
-            self._client.check_not_revoked(Address(url))
-        if entry.redirect and entry.status and not self._options.follow:
-            return self._replies.redirection(url, entry.redirect)
-        if entry.redirect and not lookup and self._client.is_demanded(Address(url)):
-            self._client = self._client.keeping_demands(Address(url))
-        if entry.redirect:
+            address = Address(url)
+            self._client.check_not_revoked(address)
+            if entry.status and not self._options.follow:
+                return self._replies.redirection(url, entry.redirect)
+            if not lookup and self._client.is_demanded(address):
+                self._client = self._client.keeping_demands(address)
             raise RedirectError(entry.redirect)
         if entry.status and (entry.status >= 400 or not self._options.body):
             return self._replies.status(url, entry.status, f"HTTP {entry.status}, from the lock file")
@@ -234,7 +235,7 @@ class Route:
         if options.headers:
             kind = NotSignedError if client.asked.for_script else UsageError
             raise kind(f"the headers of {shown(url)} cannot be verified", "leave out -i/--include")
-        if options.keep_existing and self._target.regular and self._target.regular.is_file():
+        if self._target.regular and self._replies.keeps_existing:
             delivery = client.check_file(planned(), self._target.regular, url)
         else:
             delivery = client.deliver(planned(), url, self._target, resume=options.resume, turn=self._turn)
@@ -255,7 +256,7 @@ class Route:
     def _record(self, url: str, answer: Answer, stage: Stage) -> None:
         if answer.unfollowed:
             self._note(url, Locked(redirect=answer.unfollowed, status=answer.status))
-        elif answer.status in (403, 404, 410) or (answer.status < 300 and not self._options.body):
+        elif answer.status in BARRED_OR_ABSENT or (answer.status < 300 and not self._options.body):
             self._note(url, Locked(status=answer.status))
         elif answer.status < 300 and self._lock:
             self._note(url, self._client.lock_entry(url, stage, stage.file, "unverified"))
